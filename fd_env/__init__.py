@@ -1,0 +1,31 @@
+"""A full-duplex radio cell as a Gymnasium env. Importing the package registers its ids."""
+
+import gymnasium
+
+from fd_env.actions import decode_action, encode_action
+from fd_env.channel import export_trace
+from fd_env.config import CellConfig
+from fd_env.env import FDCellEnv
+from fd_env.observation import unpack_observation
+from fd_env.pair_power import optimal_power
+from fd_env.presets import PRESETS
+from fd_env.vector_env import FDCellVectorEnv
+
+__all__ = [
+    "CellConfig",
+    "FDCellEnv",
+    "FDCellVectorEnv",
+    "decode_action",
+    "encode_action",
+    "export_trace",
+    "optimal_power",
+    "unpack_observation",
+]
+
+for _id, _options in PRESETS.items():
+    gymnasium.register(
+        _id,
+        entry_point="fd_env:FDCellEnv",
+        vector_entry_point="fd_env:FDCellVectorEnv",
+        kwargs=_options,
+    )

@@ -1,0 +1,139 @@
+"""N cells that step together. The scalar env is a batch of one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fd_env.actions import actions_of
+from fd_env.arrays import Array, Bools, Floats, Ints
+from fd_env.channel import Channel, open_source, ratios
+from fd_env.config import CellConfig
+from fd_env.fairness import Ledger, settle
+from fd_env.features import features_of
+from fd_env.links import num_gains
+from fd_env.observation import layout_of, observe
+from fd_env.seeding import Episode
+from fd_env.transmission import TRANSMISSION, plan_all, transmit
+
+MAX_ENVS = 65_536
+_MAX_NUMBERS = 100_000_000  # held for a batch, besides its block of gains
+_BLOCK_GAINS = 96_000  # gains drawn at once: few enough to stay in the processor's cache
+_BLOCK_DRAWS = 512  # or as many for each cell, where each cell needs a call to its own generator
+
+
+def check_size(config: CellConfig, count: int) -> None:
+    """Refuse a batch that would not fit in a few gigabytes."""
+    numbers = num_gains(config.num_users) * (8 + config.report_delay_slots)
+    if config.traffic != "full_buffer":
+        numbers += config.num_users * (config.queue_packets + 512) + 2048
+    most = min(MAX_ENVS, max(1, _MAX_NUMBERS // numbers))
+    if isinstance(count, bool) or not isinstance(count, int | np.integer) or not 1 <= count <= most:
+        raise ValueError(f"num_envs must be from 1 to {most} for this cell, got {count!r}")
+
+
+class Cells:
+    """One episode of N cells: plan on the known gains, deliver, book the slot, move on."""
+
+    def __init__(self, config: CellConfig, episodes: Sequence[Episode]) -> None:
+        self.config, self.count, self.slot = config, len(episodes), 0
+        self._layout, self._actions = layout_of(config), actions_of(config)
+        self.radio = self._layout.radio
+        self.source = open_source(config, episodes)
+        self.ledger = Ledger(config, self.count)
+        self.slots = np.zeros(self.count, TRANSMISSION)
+        self.rewards = np.zeros(self.count)
+
+        self._features, mean = [], self.source.mean
+        for feature in features_of(config):
+            self._features.append(feature(config, episodes, mean, self.ledger))
+            mean = self._features[-1].known_mean()
+        self._observed_mean = self._layout.gain_scale.observe(mean)
+
+        per_cell_draws = config.speed_kmh is not None or config.report_error > 0
+        rows = max(_BLOCK_GAINS // mean.size, _BLOCK_DRAWS // mean.shape[1] * per_cell_draws, 1)
+        rows = min(rows, 256, config.episode_slots + 1)
+        self._gains = np.empty((rows, *mean.shape))
+        self._next_block()
+
+    @property
+    def done(self) -> bool:
+        """Whether the episode is over."""
+        return self.slot == self.config.episode_slots
+
+    def step(self, choices: Ints, powers: Floats | None) -> None:
+        """Run one slot on checked actions. The outcome is in ``slots`` and ``rewards``."""
+        config, actions, ledger, slots = self.config, self._actions, self.ledger, self.slots
+        transmit(
+            self.radio,
+            actions.table,
+            actions.margins,
+            config.num_users,
+            self._known[self._row],
+            choices,
+            powers,
+            slots,
+        )
+        for feature in self._features:
+            feature.deliver(slots, self._gains[self._row])
+        step = config.fairness_step
+        settle(self.radio, step, slots, ledger.links, ledger.mode_slots, self.rewards)
+        for feature in self._features:
+            self.rewards -= feature.close_slot()
+        self.slot += 1
+        self._row += 1
+        if self._row == len(self._gains):
+            self._next_block()
+
+    def observe(self) -> Array:
+        """New observations (N, size) of the slot to be decided."""
+        layout = self._layout
+        out = np.empty((self.count, layout.size), np.float32)
+        elapsed = self.slot / self.config.episode_slots
+        observe(self._observed[self._row], self.ledger.links, elapsed, out)
+        if self._features:
+            out[:, layout.slices["mean_gain"]] = self._observed_mean
+        for feature in self._features:
+            for name, values in feature.observe().items():
+                out[:, layout.slices[name]] = values
+        return out
+
+    def totals(self) -> dict[str, Array]:
+        """The results of the finished episode, each with a first axis of N."""
+        totals = self.ledger.totals(self.slot)
+        for feature in self._features:
+            totals |= feature.totals()
+        return totals
+
+    def channel(self, previous: bool = False) -> Channel:
+        """The true ratios of the slot to be decided, or the one before, with a first axis of N."""
+        row = self._row - previous
+        gains = self._gains[row] if row >= 0 else self._before_block
+        return ratios(self.radio, gains, self.config.num_users)
+
+    def action_masks(self) -> Bools:
+        """The allowed actions of each cell, in the form that MaskablePPO expects."""
+        config, actions = self.config, self._actions
+        if config.actions == "continuous":
+            raise ValueError("continuous actions have no mask; use actions='multi_discrete'")
+        extra = 2 * config.power_levels if config.actions == "multi_discrete" else 0
+        masks = np.ones((self.count, actions.num_choices + extra), bool)
+        if config.window_slots is None:
+            return masks
+        gains = self._known[self._row]
+        planned = [
+            plan_all(self.radio, actions.table, margin, config.num_users, gains)[1]
+            for margin in actions.margins
+        ]
+        rates, table = np.concatenate(planned, axis=2), np.tile(actions.table, (len(planned), 1))
+        for feature in self._features:
+            rates = feature.usable(rates, table)
+            masks[:, : actions.num_choices] &= feature.allowed(rates, table)
+        return masks
+
+    def _next_block(self) -> None:
+        self._before_block = self._gains[-1].copy()
+        self.source.fill(self._gains)
+        self._known, self._row = self._gains, 0
+        for feature in self._features:
+            self._known = feature.next_block(self._known)
+        self._observed = self._layout.gain_scale.observe(self._known)

@@ -1,0 +1,118 @@
+"""The scalar Gymnasium env."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from fd_env.actions import actions_of
+from fd_env.arrays import Array, Bools
+from fd_env.cells import Cells
+from fd_env.channel import Channel
+from fd_env.config import CellConfig
+from fd_env.observation import layout_of
+from fd_env.rendering import RENDER_MODES, Viewer, check_render_mode
+from fd_env.seeding import Seeder, check_seed
+from fd_env.transmission import TRANSMISSION
+
+INFO_KEYS = TRANSMISSION.names or ()
+
+
+def check_no_options(options: dict[str, Any] | None) -> None:
+    """Refuse options of ``reset``, which would otherwise be ignored in silence."""
+    if options:
+        raise ValueError(f"reset takes no options, got {list(options)}; pass them to gym.make")
+
+
+def started(cells: Cells | None) -> Cells:
+    """The cells of the current episode."""
+    if cells is None:
+        raise ResetNeeded("no episode has started; call reset() first")
+    return cells
+
+
+class FDCellEnv(gym.Env[Array, Any]):
+    """A full-duplex base station and K half-duplex users. Keywords are those of ``CellConfig``.
+
+    ## Action Space
+    ``Discrete(72)`` by default: K uplinks alone, K downlinks alone, then each ordered pair of
+    users in FD and again in SIC. ``actions="multi_discrete"`` and ``"continuous"`` add the powers.
+    See ``encode_action`` and ``decode_action``.
+
+    ## Observation Space
+    A flat float32 ``Box``: the gains of the slot to be decided on a log scale, each link's demand
+    and price, the elapsed fraction of the episode, then what features add. See
+    ``unpack_observation``.
+
+    ## Rewards
+    The slot's utility, less the growth of sum(price^2) / (2 * fairness_step), less any cost of
+    delay, drops and missed quotas.
+
+    ## Episode End
+    Truncation after ``episode_slots`` slots. An episode never terminates.
+
+    ## Version History
+    - v0: first release
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+
+    def __init__(self, render_mode: str | None = None, **options: Any) -> None:
+        self.render_mode = check_render_mode(render_mode)
+        self.config = CellConfig(**options)
+        self._actions = actions_of(self.config)
+        self.action_space = self._actions.space()
+        self.observation_space = layout_of(self.config).space()
+        self._cells: Cells | None = None
+        self._seeder, self._viewer = Seeder(), Viewer()
+        self._choice = np.zeros(1, np.int64)
+        self._plain_actions = 0 if self._actions.shape else self._actions.num_choices
+
+    @property
+    def channel(self) -> Channel:
+        """The true ratios of the slot to be decided. For analysis: policies must not read it."""
+        batch = started(self._cells).channel()
+        return Channel(batch.snr_ul[0], batch.snr_dl[0], batch.inr_udi[0], batch.inr_self)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """Drop new users. The same seed gives the same episodes, whatever the actions."""
+        seed = check_seed(seed)
+        check_no_options(options)
+        super().reset(seed=seed)
+        self._cells = Cells(self.config, [self._seeder.next(self.np_random, seed)])
+        if self.render_mode == "human":
+            self.render()
+        return self._cells.observe()[0], {}
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Run one slot."""
+        cells = started(self._cells)
+        if cells.done:
+            raise ResetNeeded("the episode is over; call reset()")
+        if type(action) in (int, np.int64) and 0 <= action < self._plain_actions:
+            self._choice[0] = action
+            cells.step(self._choice, None)
+        else:
+            cells.step(*self._actions.decode([action], 1))
+        info = dict(zip(INFO_KEYS, cells.slots.item(0), strict=True))
+        if done := cells.done:
+            info |= {key: value[0] for key, value in cells.totals().items()}
+        if self.render_mode == "human":
+            self.render()
+        return cells.observe()[0], cells.rewards.item(0), False, done, info
+
+    def action_masks(self) -> Bools:
+        """The actions that keep the window's quotas within reach; all of them without a window."""
+        masks: Bools = started(self._cells).action_masks()[0]
+        return masks
+
+    def render(self) -> Any:
+        """The last slot, as a picture (``rgb_array``), in a window (``human``) or as text."""
+        return self._viewer.render(self.render_mode, started(self._cells), 0)
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        self._viewer.close()

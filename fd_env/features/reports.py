@@ -1,0 +1,94 @@
+"""Imperfect channel knowledge: late and noisy reports, and the loss of rates picked too high."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fd_env.arrays import Array, Floats, Record
+from fd_env.compiled import kernel
+from fd_env.config import CellConfig
+from fd_env.fairness import SERVED, Ledger
+from fd_env.features.feature import Feature
+from fd_env.propagation import path_loss_db
+from fd_env.rates import SIC, rate, sinr
+from fd_env.scales import Block
+from fd_env.seeding import Episode, Stream, streams
+from fd_env.transmission import pair_ratios
+
+_ROUNDING = 1e-9
+_MEAN_DISTANCE = 0.5214  # between two uniform points of a unit square
+
+
+@kernel
+def _decode(
+    radio: Record, users: int, gains: Floats, slots: Array, counts: Floats
+) -> None:
+    """Zero each rate that the true SINR does not carry. Counts rates sent and rates lost."""
+    for n in range(len(slots)):
+        slot = slots[n]
+        a, b, h = pair_ratios(radio, gains[n], users, slot.ul_user, slot.dl_user)
+        uplink, downlink, udi = slot.p_ul * a, slot.p_dl * b, slot.p_ul * h
+        if slot.mode == SIC and rate(radio, sinr(udi, downlink)) >= slot.rate_ul - _ROUNDING:
+            udi = 0.0
+        counts[n, 0] += (slot.rate_ul > 0.0) + (slot.rate_dl > 0.0)
+        if rate(radio, sinr(uplink, slot.p_dl * radio.inr_self)) < slot.rate_ul - _ROUNDING:
+            slot.rate_ul = 0.0
+            counts[n, 1] += 1
+        if rate(radio, sinr(downlink, udi)) < slot.rate_dl - _ROUNDING:
+            slot.rate_dl = 0.0
+            counts[n, 1] += 1
+
+
+class Reports(Feature):
+    """The report of a coefficient g is sqrt(1 - e) g(t - delay) + sqrt(e) w.
+
+    e is ``report_error``, and w is complex Gaussian with the mean power of g. Until the first
+    report arrives, the mean gain stands in for it.
+    """
+
+    def __init__(
+        self, config: CellConfig, episodes: Sequence[Episode], mean: Floats, ledger: Ledger
+    ) -> None:
+        super().__init__(config, episodes, mean, ledger)
+        self._rngs = streams(episodes, Stream.REPORTS)
+        self._under_way = np.repeat(mean[None], config.report_delay_slots, axis=0)
+        self._counts = np.zeros((len(episodes), 2))
+        self._known_mean = mean.copy()
+        if config.udi_knowledge == "none":
+            typical = np.array(max(1.0, _MEAN_DISTANCE * config.cell_size_m))
+            loss_db = path_loss_db(typical, np.array(config.los != "never"))
+            self._known_mean[:, config.num_users :] = 10 ** (-loss_db / 10)
+
+    @staticmethod
+    def wanted(config: CellConfig) -> bool:
+        late_or_noisy = config.report_delay_slots > 0 or config.report_error > 0
+        return late_or_noisy or config.udi_knowledge != "full"
+
+    @staticmethod
+    def blocks(config: CellConfig) -> list[Block]:
+        return [Block("served", "link", 0, 1)]
+
+    def observe(self) -> dict[str, Array]:
+        return {"served": self.ledger.links[SERVED]}
+
+    def totals(self) -> dict[str, Array]:
+        return {"outage": self._counts[:, 1] / np.maximum(self._counts[:, 0], 1)}
+
+    def known_mean(self) -> Floats:
+        return self._known_mean
+
+    def next_block(self, gains: Floats) -> Floats:
+        error, users, slots = self.config.report_error, self.config.num_users, len(gains)
+        if error > 0:
+            shape = (slots, gains.shape[2], 2)
+            noise = np.stack([rng.standard_normal(shape) for rng in self._rngs], axis=1)
+            noise *= np.sqrt(error * self.mean / 2)[..., None]
+            gains = (np.sqrt((1 - error) * gains) + noise[..., 0]) ** 2 + noise[..., 1] ** 2
+        reports = np.concatenate([self._under_way, gains])
+        known, self._under_way = reports[:slots], reports[slots:]
+        if self.config.udi_knowledge != "full":
+            known[..., users:] = self._known_mean[:, users:]
+        return known
+
+    def deliver(self, slots: Array, gains: Floats) -> None:
+        _decode(self.radio, self.config.num_users, gains, slots, self._counts)

@@ -1,0 +1,36 @@
+"""How links and gains are numbered.
+
+Link l is user l's uplink for l < K, and user l - K's downlink above that. A slot's gains are one
+vector: G for each user, then H for each pair i < j, row by row.
+"""
+
+import numpy as np
+
+from fd_env.arrays import Array
+from fd_env.compiled import inline
+
+
+def num_gains(users: int) -> int:
+    """Length of a slot's vector of gains."""
+    return users * (users + 1) // 2
+
+
+@inline
+def pair_column(users: int, i: int, j: int) -> int:
+    """Where H between two different users is in the vector of gains."""
+    low, high = min(i, j), max(i, j)
+    return users + low * (2 * users - low - 3) // 2 + high - 1
+
+
+def split_gains(gains: Array, users: int) -> tuple[Array, Array]:
+    """Vectors (..., M) as G (..., K) and a symmetric H (..., K, K) with a zero diagonal."""
+    i, j = np.triu_indices(users, 1)
+    between = np.zeros((*gains.shape[:-1], users, users), gains.dtype)
+    between[..., i, j] = between[..., j, i] = gains[..., users:]
+    return gains[..., :users], between
+
+
+def join_gains(to_bs: Array, between: Array) -> Array:
+    """The inverse of ``split_gains``."""
+    i, j = np.triu_indices(to_bs.shape[-1], 1)
+    return np.concatenate([to_bs, between[..., i, j]], axis=-1)

@@ -1,0 +1,30 @@
+"""The registered env ids. Each is a set of options; docs/presets.md gives their grounds."""
+
+from typing import Any
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "FDCell-v0": {},
+    "FDCellNoisy-v0": {
+        "rate_model": "lte",
+        "speed_kmh": 10,
+        "carrier_ghz": 3.5,
+        "report_delay_slots": 4,
+        "report_error": 0.05,
+        "udi_knowledge": "average",
+        "backoffs_db": (0, 3, 6, 9, 12),
+    },
+    "FDCellTraffic-v0": {
+        "rate_model": "lte",
+        "si_cancellation_db": 80,
+        "traffic": "bursty",
+        "load_mbps": 70,
+        "downlink_share": 0.7,
+        "delay_weight": 0.006,
+        "drop_weight": 0.6,
+    },
+    "FDCellWindow-v0": {
+        "window_slots": 24,
+        "episode_slots": 2400,
+        "fairness_step": 0,
+    },
+}

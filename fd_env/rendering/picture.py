@@ -1,0 +1,111 @@
+"""A scene as a picture: the floor plan on the left, air-time on the right."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from fd_env.arrays import Array, Floats
+from fd_env.rates import HD
+from fd_env.rendering.scene import Scene
+
+WIDTH, HEIGHT = 720, 448
+_ZOOM = 2  # drawn larger and then shrunk, for smooth edges
+_LEFT, _TOP, _SIDE = 20, 44, 320
+_BARS_LEFT, _BARS_WIDTH = 412, 240
+_INK, _GREY, _FLOOR = "#1f2933", "#8793a1", "#f1f4f7"
+_COLOURS = {"ul": "#0072b2", "dl": "#009e73", "interference": "#d55e00"}
+
+
+@cache
+def _font(size: int) -> Any:
+    return ImageFont.load_default(size * _ZOOM)
+
+
+class _Canvas:
+    """Pillow's drawing calls, in the pixels of the final picture."""
+
+    def __init__(self) -> None:
+        self.image = Image.new("RGB", (WIDTH * _ZOOM, HEIGHT * _ZOOM), "white")
+        self._pen = ImageDraw.Draw(self.image)
+
+    def text(self, at: Any, text: str, colour: str, size: int = 13, anchor: str = "lm") -> None:
+        self._pen.text((at[0] * _ZOOM, at[1] * _ZOOM), text, colour, _font(size), anchor)
+
+    def box(self, left: float, top: float, width: float, height: float, colour: str) -> None:
+        corners = np.array([left, top, left + width, top + height]) * _ZOOM
+        self._pen.rectangle(corners.tolist(), colour)
+
+    def disk(self, at: Floats, radius: float, fill: str | None, edge: str | None = None) -> None:
+        corners = np.concatenate([at - radius, at + radius]) * _ZOOM
+        self._pen.ellipse(corners.tolist(), fill, edge, 2 * _ZOOM)
+
+    def arrow(self, start: Floats, end: Floats, colour: str, dashed: bool = False) -> None:
+        length = float(np.linalg.norm(end - start))
+        if length < 30:
+            return
+        along = (end - start) / length
+        for begin in np.arange(12, length - 22, 9 if dashed else length):
+            stop = min(begin + (5 if dashed else length), length - 21)
+            ends = np.concatenate([start + begin * along, start + stop * along]) * _ZOOM
+            self._pen.line(ends.tolist(), colour, (2 if dashed else 3) * _ZOOM)
+        tip, across = end - 12 * along, 5 * np.array([-along[1], along[0]])
+        head = np.concatenate([tip, tip - 10 * along + across, tip - 10 * along - across])
+        self._pen.polygon((head * _ZOOM).tolist(), colour)
+
+
+def _floor_plan(canvas: _Canvas, scene: Scene) -> None:
+    size = scene.config.cell_size_m
+    centre = np.array([_LEFT + _SIDE / 2, _TOP + _SIDE / 2])
+    users = centre + scene.positions * [1, -1] * (_SIDE - 20) / size
+    canvas.box(_LEFT, _TOP, _SIDE, _SIDE, _FLOOR)
+    canvas.text((_LEFT + _SIDE - 4, _TOP + _SIDE - 9), f"{size:g} m square", _GREY, 11, "rm")
+    active = {}
+    if scene.mode != HD:
+        canvas.disk(centre, 17, None, _COLOURS["interference"])
+        canvas.arrow(users[scene.ul_user], users[scene.dl_user], _COLOURS["interference"], True)
+    if scene.ul_user >= 0:
+        active[scene.ul_user] = _COLOURS["ul"]
+        canvas.arrow(users[scene.ul_user], centre, _COLOURS["ul"])
+    if scene.dl_user >= 0:
+        active[scene.dl_user] = _COLOURS["dl"]
+        canvas.arrow(centre, users[scene.dl_user], _COLOURS["dl"])
+    canvas.disk(centre, 12, _INK)
+    canvas.text(centre, "BS", "white", 11, "mm")
+    for user in sorted(range(len(users)), key=active.__contains__):
+        labelled = len(users) <= 24 or user in active
+        canvas.disk(users[user], 10 if labelled else 3, active.get(user, _GREY))
+        if labelled:
+            canvas.text(users[user], str(user), "white", 12, "mm")
+
+
+def _airtime(canvas: _Canvas, scene: Scene) -> None:
+    users = scene.config.num_users
+    canvas.text((_BARS_LEFT - 44, 22), "air-time so far; the tick is the demand", _INK)
+    pitch = min(_SIDE / (2 * users), 40)
+    scale = _BARS_WIDTH / max(scene.airtime.max(), 3 * scene.demand.max(), 1e-9)
+    for (direction, user), share in np.ndenumerate(scene.airtime):
+        top, key = _TOP + (direction * users + user) * pitch, ("ul", "dl")[direction]
+        canvas.box(_BARS_LEFT, top, _BARS_WIDTH, 0.7 * pitch, _FLOOR)
+        if share > 0:
+            canvas.box(_BARS_LEFT, top, share * scale, 0.7 * pitch, _COLOURS[key])
+        tick = _BARS_LEFT + scene.demand[direction, user] * scale
+        canvas.box(tick - 1, top - 0.1 * pitch, 2, 0.9 * pitch, _INK)
+        middle = top + 0.35 * pitch
+        if pitch >= 12:
+            canvas.text((_BARS_LEFT - 44, middle), f"{key.upper()} {user}", _INK, 12)
+            canvas.text((WIDTH - 16, middle), f"{share:.1%}", _INK, 12, "rm")
+        elif user == users // 2:
+            canvas.text((_BARS_LEFT - 44, middle), key.upper(), _INK, 12)
+
+
+def draw(scene: Scene) -> Array:
+    """An RGB array of shape (HEIGHT, WIDTH, 3)."""
+    canvas = _Canvas()
+    canvas.text((_LEFT, 22), scene.title, _INK)
+    _floor_plan(canvas, scene)
+    _airtime(canvas, scene)
+    for line, (key, caption) in enumerate(scene.captions.items()):
+        canvas.text((_LEFT, _TOP + _SIDE + 20 + 21 * line), caption, _COLOURS[key], 14)
+    return np.array(canvas.image.reduce(_ZOOM))

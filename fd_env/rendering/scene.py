@@ -1,0 +1,96 @@
+"""What a frame shows, and the same as text."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fd_env.arrays import Floats
+from fd_env.cells import Cells
+from fd_env.config import CellConfig
+from fd_env.rates import HD, SIC
+
+_MODE_NAMES = ("half duplex", "full duplex", "full duplex with SIC")
+_MAP_COLUMNS, _MAP_ROWS, _BAR = 31, 15, 20
+
+
+class Scene(NamedTuple):
+    """The last slot of a cell. A user of -1 is nobody."""
+
+    config: CellConfig
+    positions: Floats
+    ul_user: int
+    dl_user: int
+    mode: int
+    title: str
+    captions: dict[str, str]  # by "ul", "dl" and "interference"
+    airtime: Floats  # (2, K), so far
+    demand: Floats
+
+
+def _decibels(ratio: float) -> str:
+    return f"{10 * math.log10(ratio):.0f} dB" if ratio > 0 else "none"
+
+
+def scene_of(cells: Cells, n: int) -> Scene:
+    """The last slot of cell n."""
+    config, slot = cells.config, cells.slots[n]
+    title = f"slot {cells.slot} of {config.episode_slots}"
+    if cells.source.positions is None:
+        angles = np.linspace(0, 2 * np.pi, config.num_users, endpoint=False)
+        positions = 0.35 * config.cell_size_m * np.column_stack([np.cos(angles), np.sin(angles)])
+        title += " (positions unknown)"
+    else:
+        positions = cells.source.positions[n]
+    if cells.slot == 0:
+        return Scene(config, positions, -1, -1, HD, title, {}, 0 * config.demands, config.demands)
+
+    i, j, mode = int(slot["ul_user"]), int(slot["dl_user"]), int(slot["mode"])
+    captions = {}
+    for key, name, user, most in (
+        ("ul", "uplink from", i, config.max_power_ul_dbm),
+        ("dl", "downlink to", j, config.max_power_dl_dbm),
+    ):
+        if user >= 0:
+            power = slot[f"p_{key}"]
+            level = f"{most + 10 * math.log10(power):.1f} dBm" if power > 0 else "off"
+            captions[key] = f"{name} user {user}: {level}, {slot[f'rate_{key}']:.2f} bit/s/Hz"
+    if mode != HD:
+        channel = cells.channel(previous=True)
+        captions["interference"] = (
+            f"over noise: UDI {_decibels(slot['p_ul'] * channel.inr_udi[n, i, j])}"
+            f"{' (to cancel)' if mode == SIC else ''}, "
+            f"self-interference {_decibels(slot['p_dl'] * channel.inr_self)}"
+        )
+    totals = cells.ledger.totals(cells.slot)
+    title = f"{title}: {_MODE_NAMES[mode]}"
+    airtime, demand = totals["airtime"][n], totals["demand"][n]
+    return Scene(config, positions, i, j, mode, title, captions, airtime, demand)
+
+
+def describe(scene: Scene) -> str:
+    """The floor plan beside each link's air-time; ``|`` marks its demand."""
+    grid = [[" "] * _MAP_COLUMNS for _ in range(_MAP_ROWS)]
+    marks = [((0.0, 0.0), "BS")]
+    for user, position in enumerate(scene.positions):
+        marks.append((position, f"{user}{'^' * (user == scene.ul_user)}{'v' * (user == scene.dl_user)}"))
+    for (x, y), mark in marks:
+        column = round((x / scene.config.cell_size_m + 0.5) * (_MAP_COLUMNS - 1))
+        column = min(column, _MAP_COLUMNS - len(mark))
+        row = round((0.5 - y / scene.config.cell_size_m) * (_MAP_ROWS - 1))
+        grid[row][column : column + len(mark)] = mark
+    edge = f"+{'-' * _MAP_COLUMNS}+"
+    plan = [edge, *(f"|{''.join(row)}|" for row in grid), edge]
+
+    bars = ["air-time against demand (|)"]
+    full = max(scene.airtime.max(), scene.demand.max(), 1e-9)
+    for (direction, user), share in np.ndenumerate(scene.airtime):
+        demand = scene.demand[direction, user]
+        bar = list(("#" * round(_BAR * share / full)).ljust(_BAR + 1))
+        bar[round(_BAR * demand / full)] = "|"
+        name = f"{('UL', 'DL')[direction]} {user:<3}"
+        bars.append(f"{name} {''.join(bar)} {share:6.1%} of {demand:.1%}")
+    plan += [" " * len(edge)] * (len(bars) - len(plan))
+    bars += [""] * (len(plan) - len(bars))
+    rows = [f"{left}  {right}".rstrip() for left, right in zip(plan, bars, strict=True)]
+    return "\n".join([scene.title, *rows, *scene.captions.values()]) + "\n"

@@ -1,0 +1,85 @@
+"""A slot's transmission: the powers and rates that a choice leads to on the known gains."""
+
+import numpy as np
+
+from fd_env.arrays import Array, Floats, Ints, Record
+from fd_env.compiled import inline, kernel
+from fd_env.links import pair_column
+from fd_env.power import Solution, solve
+from fd_env.rates import HD, pair_rates, rate, utility
+
+TRANSMISSION = np.dtype(
+    [(name, "i8") for name in ("ul_user", "dl_user", "mode")]
+    + [(name, "f8") for name in ("p_ul", "p_dl", "rate_ul", "rate_dl", "utility")]
+)
+"""One cell's slot. The fields are the keys of ``info``."""
+
+
+@inline
+def pair_ratios(
+    radio: Record, gains: Floats, users: int, i: int, j: int
+) -> tuple[float, float, float]:
+    """The ratios a, b and h of uplink user i with downlink user j. A user of -1 is nobody."""
+    a = gains[i] * radio.ul_scale if i >= 0 else 0.0
+    b = gains[j] * radio.dl_scale if j >= 0 else 0.0
+    h = gains[pair_column(users, i, j)] * radio.udi_scale if min(i, j) >= 0 else 0.0
+    return a, b, h
+
+
+@inline
+def plan(
+    radio: Record, gains: Floats, users: int, i: int, j: int, mode: int, margin: float
+) -> Solution:
+    """Powers by the radio's rule, and their rates. Half duplex is at full power."""
+    a, b, h = pair_ratios(radio, gains, users, i, j)
+    if mode != HD:
+        return solve(radio, (mode, a, b, h, margin, False), 0.0)
+    rate_ul, rate_dl = rate(radio, a / margin), rate(radio, b / margin)
+    return 1.0 * (i >= 0), 1.0 * (j >= 0), rate_ul, rate_dl, utility(radio, rate_ul, rate_dl)
+
+
+@kernel
+def transmit(
+    radio: Record,
+    table: Ints,
+    margins: Floats,
+    users: int,
+    gains: Floats,
+    choices: Ints,
+    powers: Floats | None,
+    out: Array,
+) -> None:
+    """Fill ``out`` (N) for choices (N) on gains (N, M), at the given powers if any."""
+    for n in range(len(choices)):
+        choice, margin = choices[n], margins[0]
+        if choice >= len(table):
+            choice, margin = choice % len(table), margins[choice // len(table)]
+        i, j, mode = table[choice, 0], table[choice, 1], table[choice, 2]
+        if powers is not None and mode != HD:
+            x, y = powers[n, 0], powers[n, 1]
+            a, b, h = pair_ratios(radio, gains[n], users, i, j)
+            rate_ul, rate_dl = pair_rates(radio, mode, a, b, h, margin, x, y)
+        else:
+            x, y, rate_ul, rate_dl, _ = plan(radio, gains[n], users, i, j, mode, margin)
+        slot = out[n]
+        slot.ul_user, slot.dl_user, slot.mode = i, j, mode
+        slot.p_ul, slot.p_dl, slot.rate_ul, slot.rate_dl = x, y, rate_ul, rate_dl
+
+
+@kernel
+def _plan_all(
+    radio: Record, table: Ints, margin: float, users: int, gains: Floats, out: Floats
+) -> None:
+    for n in range(len(gains)):
+        for c in range(len(table)):
+            best = plan(radio, gains[n], users, table[c, 0], table[c, 1], table[c, 2], margin)
+            out[0, n, c], out[1, n, c], out[2, n, c], out[3, n, c] = best[:4]
+
+
+def plan_all(
+    radio: Record, table: Ints, margin: float, users: int, gains: Floats
+) -> tuple[Floats, Floats]:
+    """Powers and rates, each (2, N, choices), of every row of the table on gains (N, M)."""
+    out = np.empty((4, len(gains), len(table)))
+    _plan_all(radio, table, margin, users, np.ascontiguousarray(gains), out)
+    return out[:2], out[2:]
