@@ -1,0 +1,105 @@
+"""The shared network as a Stable-Baselines3 policy, for PPO, MaskablePPO and A2C."""
+
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor
+from torch.distributions import Categorical
+
+from fd_agents.learning.network import PairNetwork
+from fd_env.actions import actions_of
+from fd_env.config import CellConfig
+from fd_env.observation import layout_of
+
+
+class SharedPairPolicy(MaskableActorCriticPolicy):
+    """Picks users and mode with ``PairNetwork``, and then, if the actions hold them, the powers.
+
+    It learns from observations and rewards alone. Pass the cell in ``policy_kwargs``, as
+    ``{"cell": env.unwrapped.config}``; ``"width"`` sets the size of the hidden layers.
+    """
+
+    def __init__(
+        self,
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
+        lr_schedule: Schedule,
+        cell: CellConfig | dict[str, Any] | None = None,
+        width: int = 32,
+        use_sde: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        self.cell = cell if isinstance(cell, CellConfig) else CellConfig(**(cell or {}))
+        self.width = width
+        if use_sde or isinstance(action_space, spaces.Box):
+            raise ValueError(
+                "the shared policy takes schedule or multi_discrete actions, without use_sde; "
+                "use MlpPolicy for continuous actions"
+            )
+        if "net_arch" in kwargs or "activation_fn" in kwargs:
+            raise ValueError("net_arch and activation_fn are for MlpPolicy; this one has a width")
+        fits = observation_space == layout_of(self.cell).space()
+        if not fits or action_space != actions_of(self.cell).space():
+            raise ValueError(
+                "the env is not the cell that the shared policy was told of; "
+                "pass policy_kwargs={'cell': env.unwrapped.config}"
+            )
+        super().__init__(observation_space, action_space, lr_schedule, **kwargs)
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        self.network = PairNetwork(self.cell, self.width)
+        options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        parameters = super()._get_constructor_parameters()
+        del parameters["net_arch"], parameters["activation_fn"]
+        return {**parameters, "cell": self.cell.model_dump(), "width": self.width}
+
+    def _masks(self, masks: Any, batch: int) -> Tensor | None:
+        if masks is None:
+            return None
+        return torch.as_tensor(masks, device=self.device).reshape(batch, -1).bool()
+
+    def _run(
+        self, obs: Any, masks: Any, actions: Tensor | None
+    ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """Actions (sampled unless given), values, log-probabilities and entropies."""
+        scores = self.network(obs.float(), self._masks(masks, len(obs)))
+        choice = Categorical(logits=scores.logits, validate_args=False)
+        given = None if actions is None else actions.long().reshape(len(obs), -1)
+        taken = choice.sample() if given is None else given[:, 0]
+        log_probability, entropy = choice.log_prob(taken), choice.entropy()
+        if self.network.power is not None:
+            logits, paired = self.network.power_logits(scores.pairs, taken)
+            power = Categorical(logits=logits, validate_args=False)
+            levels = power.sample() if given is None else given[:, 1:]
+            log_probability = log_probability + paired * power.log_prob(levels).sum(1)
+            entropy = entropy + paired * power.entropy().sum(1)
+            taken = torch.cat([taken[:, None], levels], 1)
+        return taken, scores.value[:, None], log_probability, entropy
+
+    def forward(
+        self, obs: Tensor, deterministic: bool = False, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        actions = self._predict(obs, True, action_masks) if deterministic else None
+        return self._run(obs, action_masks, actions)[:3]
+
+    def evaluate_actions(
+        self, obs: Tensor, actions: Tensor, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        return self._run(obs, action_masks, actions)[1:]
+
+    def predict_values(self, obs: Any) -> Tensor:
+        value: Tensor = self.network(obs.float()).value[:, None]
+        return value
+
+    def _predict(
+        self, observation: Any, deterministic: bool = False, action_masks: Any = None
+    ) -> Tensor:
+        if not deterministic:
+            return self._run(observation, action_masks, None)[0]
+        return self.network.act(observation.float(), self._masks(action_masks, len(observation)))

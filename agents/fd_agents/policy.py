@@ -1,0 +1,79 @@
+"""What every classical policy shares: the ``predict`` protocol and the episode's counters."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from fd_agents.slot import Slot
+from fd_env.actions import actions_of, backoff_index
+from fd_env.arrays import Array, Floats, Ints
+from fd_env.config import config_of
+from fd_env.observation import layout_of
+from fd_env.radio import make_radio
+
+_CONTINUOUS_MARGIN = 1.0001  # powers pass through float32: keep clear of a rate table's thresholds
+
+
+def non_negative(name: str, value: float, most: float = math.inf) -> float:
+    """A policy's parameter, checked."""
+    number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+    if not (number and math.isfinite(value) and 0 <= value <= most):
+        limit = "" if most == math.inf else f" to {most:g}"
+        raise ValueError(f"{name} must be a number from 0{limit}, got {value!r}")
+    return float(value)
+
+
+class Policy(ABC):
+    """A policy that picks a choice for each observation, and may keep counters for an episode."""
+
+    num_counters = 0
+    """How many numbers it keeps for each link. They start each episode at 0."""
+
+    def __init__(self, env: Any, backoff_db: float | None = None) -> None:
+        self.config = config_of(env)
+        self.layout, self.actions = layout_of(self.config), actions_of(self.config)
+        self.radio = make_radio(self.config, getattr(self.actions, "levels", None))
+        level = backoff_index(self.config, backoff_db)
+        clearance = _CONTINUOUS_MARGIN if self.config.actions == "continuous" else 1.0
+        self.margins = self.actions.margins * clearance
+        self.margin = float(self.margins[level])
+        self.first_choice = level * len(self.actions.table)
+        self.counters: Floats = np.zeros((self.num_counters, 0, 0))
+        self._elapsed: Array = np.zeros(0)
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Any, Any]:
+        """The action for one observation or a batch, as in Stable-Baselines3. Call it once a slot.
+
+        Counters restart where the observation shows a new episode or ``episode_start`` is true.
+        """
+        observations = self.layout.check(observation)
+        batch = np.atleast_2d(observations)
+        self._restart(batch[:, self.layout.slices["elapsed"].start].copy(), episode_start)
+        slot = Slot(self, batch)
+        choices = self.choose(slot)
+        if self.config.actions != "schedule":
+            choices = self.actions.encode(choices, slot.powers_of(choices))
+        return (choices if observations.ndim == 2 else choices[0]), state
+
+    @abstractmethod
+    def choose(self, slot: Slot) -> Ints:
+        """A choice for each cell of the batch. ``counters`` is (num_counters, N, 2K)."""
+
+    def _restart(self, elapsed: Array, episode_start: Any) -> None:
+        if len(elapsed) != len(self._elapsed):
+            self.counters = np.zeros((self.num_counters, len(elapsed), 2 * self.config.num_users))
+            self._elapsed = elapsed
+        new = (elapsed < self._elapsed) | (elapsed == 0)
+        if episode_start is not None:
+            new |= np.asarray(episode_start, bool)
+        if new.any():
+            self.counters[:, new] = 0
+        self._elapsed = elapsed
