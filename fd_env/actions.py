@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from fd_env.arrays import Array, Floats, Ints
+from fd_env.arrays import Array, Bools, Floats, Ints
 from fd_env.compiled import inline
 from fd_env.config import CellConfig, config_of
 from fd_env.rates import HD, MODES
@@ -69,6 +69,10 @@ class ScheduleActions:
         """The actions nearest to choices (N) with powers (N, 2)."""
         return choices
 
+    def masks(self, allowed: Bools) -> Bools:
+        """The allowed choices (N, choices) in the form that MaskablePPO expects."""
+        return allowed
+
     def _decode(self, batch: Array) -> tuple[Ints, Floats | None]:
         self._check(batch, "iu", 0, self.num_choices - 1)
         return batch.astype(np.int64), None
@@ -112,6 +116,9 @@ class MultiDiscreteActions(ScheduleActions):
         levels = np.rint(self._to_height(powers) * (len(self.levels) - 1))
         return np.column_stack([choices, levels.astype(np.int64)])
 
+    def masks(self, allowed: Bools) -> Bools:
+        return np.pad(allowed, ((0, 0), (0, 2 * len(self.levels))), constant_values=True)
+
     def _decode(self, batch: Array) -> tuple[Ints, Floats | None]:
         self._check(batch, "iu", 0, self._sizes - 1)
         return batch[:, 0].astype(np.int64), self.levels[batch[:, 1:]]
@@ -144,6 +151,9 @@ class ContinuousActions(ScheduleActions):
             group[np.arange(group.shape[1]) == winner[:, None]] = 1
         batch[:, -2:] = 2 * self._to_height(powers) - 1
         return batch
+
+    def masks(self, allowed: Bools) -> Bools:
+        raise ValueError("continuous actions have no mask; use actions='multi_discrete'")
 
     def _decode(self, batch: Array) -> tuple[Ints, Floats | None]:
         self._check(batch, "iuf", -1, 1)

@@ -113,12 +113,9 @@ class Cells:
     def action_masks(self) -> Bools:
         """The allowed actions of each cell, in the form that MaskablePPO expects."""
         config, actions = self.config, self._actions
-        if config.actions == "continuous":
-            raise ValueError("continuous actions have no mask; use actions='multi_discrete'")
-        extra = 2 * config.power_levels if config.actions == "multi_discrete" else 0
-        masks = np.ones((self.count, actions.num_choices + extra), bool)
+        allowed = np.ones((self.count, actions.num_choices), bool)
         if config.window_slots is None:
-            return masks
+            return actions.masks(allowed)
         gains = self._known[self._row]
         planned = [
             plan_all(self.radio, actions.table, margin, config.num_users, gains)[1]
@@ -127,8 +124,8 @@ class Cells:
         rates, table = np.concatenate(planned, axis=2), np.tile(actions.table, (len(planned), 1))
         for feature in self._features:
             rates = feature.usable(rates, table)
-            masks[:, : actions.num_choices] &= feature.allowed(rates, table)
-        return masks
+            allowed &= feature.allowed(rates, table)
+        return actions.masks(allowed)
 
     def _next_block(self) -> None:
         self._before_block = self._gains[-1].copy()

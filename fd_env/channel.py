@@ -17,7 +17,6 @@ from fd_env.seeding import Episode, Stream, episode_of, streams
 from fd_env.traces import FORMAT_VERSION, load_trace
 
 
-
 class Channel(NamedTuple):
     """One slot's linear ratios at full power. ``inr_udi[i, j]`` is user i's uplink at user j."""
 

@@ -100,7 +100,9 @@ class ExpectedUtility(Optimal):
     def best_choices(self, slot: Slot, prices: Floats) -> Ints:
         scores, all_rates = [], []
         for margin in self.margins:
-            planned = plan_all(self.radio, self.actions.table, margin, self.layout.users, slot.gains)
+            planned = plan_all(
+                self.radio, self.actions.table, margin, self.layout.users, slot.gains
+            )
             rates, chances = slot.usable(planned[1]), self.chances(slot, planned)
             earned = (prices * chances * (rates > self.config.min_rate)).sum(axis=0)
             scores.append(slot.utility(rates * chances) + earned)

@@ -179,10 +179,10 @@ class JSMP(Policy):
     The paper does not give the scheduler of step 4. Here each link has a counter c: the link with
     the largest Q + c is picked, every c gains ``step * weight``, and the picked link's loses
     ``step``. A larger step is fairer within an episode, and a smaller one more opportunistic.
-    Where transmissions can be lost, a pick that was lost is refunded.
+    Where transmissions can be lost, a lost pick is refunded if its link is behind its demand.
     """
 
-    num_counters = 2  # c, and the last pick
+    num_counters = 3  # c; and for refunds, the last pick and the deficit in slots
 
     def __init__(self, env: Any, step: float = 0.5, backoff_db: float | None = None) -> None:
         super().__init__(env, backoff_db)
@@ -197,9 +197,11 @@ class JSMP(Policy):
         self._no_mask = np.ones((1, len(self.actions.table)), bool)
 
     def choose(self, slot: Slot) -> Ints:
-        counters, last_pick = self.counters
+        counters, last_pick, deficits = self.counters
         if slot.has("served"):
-            counters += self.step * last_pick * (1 - slot.read("served"))
+            served = slot.read("served")
+            deficits += slot.demands - served
+            counters += self.step * last_pick * (1 - served) * (deficits > 0)
             last_pick[:] = 0
         out = np.empty((2, len(counters)), np.int64)
         _schedule(

@@ -6,14 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fd_agents.slot import Slot
-from fd_env.actions import actions_of, backoff_index
+from fd_agents.slot import Slot, View
 from fd_env.arrays import Array, Floats, Ints
-from fd_env.config import config_of
-from fd_env.observation import layout_of
-from fd_env.radio import make_radio
-
-_CONTINUOUS_MARGIN = 1.0001  # powers pass through float32: keep clear of a rate table's thresholds
 
 
 def non_negative(name: str, value: float, most: float = math.inf) -> float:
@@ -25,21 +19,14 @@ def non_negative(name: str, value: float, most: float = math.inf) -> float:
     return float(value)
 
 
-class Policy(ABC):
+class Policy(View, ABC):
     """A policy that picks a choice for each observation, and may keep counters for an episode."""
 
     num_counters = 0
     """How many numbers it keeps for each link. They start each episode at 0."""
 
     def __init__(self, env: Any, backoff_db: float | None = None) -> None:
-        self.config = config_of(env)
-        self.layout, self.actions = layout_of(self.config), actions_of(self.config)
-        self.radio = make_radio(self.config, getattr(self.actions, "levels", None))
-        level = backoff_index(self.config, backoff_db)
-        clearance = _CONTINUOUS_MARGIN if self.config.actions == "continuous" else 1.0
-        self.margins = self.actions.margins * clearance
-        self.margin = float(self.margins[level])
-        self.first_choice = level * len(self.actions.table)
+        super().__init__(env, backoff_db)
         self.counters: Floats = np.zeros((self.num_counters, 0, 0))
         self._elapsed: Array = np.zeros(0)
 

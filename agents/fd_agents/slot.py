@@ -1,27 +1,44 @@
 """What a batch of observations says about the slot to be decided. Each part is computed on use."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from fd_agents.ties import argmax
+from fd_env.actions import actions_of, backoff_index
 from fd_env.arrays import Array, Bools, Floats, Ints
+from fd_env.config import config_of
 from fd_env.features.traffic import cap_rates
 from fd_env.features.window import reachable
+from fd_env.observation import layout_of
+from fd_env.radio import make_radio
 from fd_env.rates import FD, HD, SIC
 from fd_env.transmission import TRANSMISSION, plan_all, transmit
 
-if TYPE_CHECKING:
-    from fd_agents.policy import Policy
+_CONTINUOUS_MARGIN = 1.0001  # powers pass through float32: keep clear of a rate table's thresholds
+
+
+class View:
+    """What a policy knows of its cell before it sees an observation."""
+
+    def __init__(self, env: Any, backoff_db: float | None = None) -> None:
+        self.config = config_of(env)
+        self.layout, self.actions = layout_of(self.config), actions_of(self.config)
+        self.radio = make_radio(self.config, getattr(self.actions, "levels", None))
+        level = backoff_index(self.config, backoff_db)
+        clearance = _CONTINUOUS_MARGIN if self.config.actions == "continuous" else 1.0
+        self.margins = self.actions.margins * clearance
+        self.margin = float(self.margins[level])
+        self.first_choice = level * len(self.actions.table)
 
 
 class Slot:
     """Arrays have a first axis of N cells, except that (2, N, choices) is uplink and downlink."""
 
-    def __init__(self, policy: "Policy", observations: Array) -> None:
-        self._policy, self._layout, self.observations = policy, policy.layout, observations
-        self._config, self._table = policy.config, policy.actions.table
+    def __init__(self, view: View, observations: Array) -> None:
+        self._view, self._layout, self.observations = view, view.layout, observations
+        self._config, self._table = view.config, view.actions.table
 
     def has(self, name: str) -> bool:
         """Whether the observation holds this block."""
@@ -57,8 +74,8 @@ class Slot:
     @cached_property
     def planned(self) -> tuple[Floats, Floats]:
         """The powers and the rates, each (2, N, choices), that the power rule gives."""
-        policy = self._policy
-        return plan_all(policy.radio, self._table, policy.margin, self._layout.users, self.gains)
+        view = self._view
+        return plan_all(view.radio, self._table, view.margin, self._layout.users, self.gains)
 
     @cached_property
     def rates(self) -> Floats:
@@ -100,6 +117,16 @@ class Slot:
         table = np.tile(self._table, (rates.shape[2] // len(self._table), 1))  # by back-off
         return reachable(self._config, table, rates, needs, left)
 
+    def action_masks(self) -> Bools | None:
+        """The env's ``action_masks()``, worked out from the observation. None without a window."""
+        if not self.has("need") or self._config.actions == "continuous":
+            return None
+        radio, users = self._layout.radio, self._layout.users
+        rates = [plan_all(radio, self._table, m, users, self.gains)[1] for m in self._view.margins]
+        return self._view.actions.masks(
+            self.allowed(np.concatenate(list(map(self.usable, rates)), 2))
+        )
+
     def candidates(self) -> Bools:
         """The allowed choices, less those that repeat a simpler one.
 
@@ -119,7 +146,7 @@ class Slot:
 
     def powers_of(self, choices: Ints) -> Floats:
         """The powers (N, 2) that the power rule gives choices (N)."""
-        policy, slots = self._policy, np.zeros(len(choices), TRANSMISSION)
-        margins, users = policy.margins, self._layout.users
-        transmit(policy.radio, self._table, margins, users, self.gains, choices, None, slots)
+        view, slots = self._view, np.zeros(len(choices), TRANSMISSION)
+        margins, users = view.margins, self._layout.users
+        transmit(view.radio, self._table, margins, users, self.gains, choices, None, slots)
         return np.column_stack([slots["p_ul"], slots["p_dl"]])

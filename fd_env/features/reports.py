@@ -20,9 +20,7 @@ _MEAN_DISTANCE = 0.5214  # between two uniform points of a unit square
 
 
 @kernel
-def _decode(
-    radio: Record, users: int, gains: Floats, slots: Array, counts: Floats
-) -> None:
+def _decode(radio: Record, users: int, gains: Floats, slots: Array, counts: Floats) -> None:
     """Zero each rate that the true SINR does not carry. Counts rates sent and rates lost."""
     for n in range(len(slots)):
         slot = slots[n]

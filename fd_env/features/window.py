@@ -1,4 +1,4 @@
-"""Short-term fairness: whole-slot quotas in each consecutive window, and the mask that keeps them."""
+"""Short-term fairness: quotas for each consecutive window, and the mask that keeps them."""
 
 from collections.abc import Sequence
 

@@ -73,7 +73,9 @@ def describe(scene: Scene) -> str:
     grid = [[" "] * _MAP_COLUMNS for _ in range(_MAP_ROWS)]
     marks = [((0.0, 0.0), "BS")]
     for user, position in enumerate(scene.positions):
-        marks.append((position, f"{user}{'^' * (user == scene.ul_user)}{'v' * (user == scene.dl_user)}"))
+        marks.append(
+            (position, f"{user}{'^' * (user == scene.ul_user)}{'v' * (user == scene.dl_user)}")
+        )
     for (x, y), mark in marks:
         column = round((x / scene.config.cell_size_m + 0.5) * (_MAP_COLUMNS - 1))
         column = min(column, _MAP_COLUMNS - len(mark))

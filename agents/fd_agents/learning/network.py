@@ -146,4 +146,6 @@ class PairNetwork(nn.Module):
         choices: Tensor = scores.logits.argmax(1)
         if self.power is None:
             return choices
-        return torch.cat([choices[:, None], self.power_logits(scores.pairs, choices)[0].argmax(2)], 1)
+        return torch.cat(
+            [choices[:, None], self.power_logits(scores.pairs, choices)[0].argmax(2)], 1
+        )

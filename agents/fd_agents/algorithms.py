@@ -1,0 +1,84 @@
+"""The learning algorithms and their tuned defaults. This module loads no torch."""
+
+from typing import Any, NamedTuple
+
+from fd_env.config import CellConfig
+
+
+class Algorithm(NamedTuple):
+    """A Stable-Baselines3 algorithm."""
+
+    location: str  # module:Class
+    actions: tuple[str, ...]  # the kinds it can take; the first is its default
+    on_policy: bool
+    steps: int
+    envs: int
+
+
+_DISCRETE = ("schedule", "multi_discrete")
+ALGORITHMS = {
+    "ppo": Algorithm("stable_baselines3:PPO", (*_DISCRETE, "continuous"), True, 1_000_000, 256),
+    "maskable_ppo": Algorithm("sb3_contrib:MaskablePPO", _DISCRETE, True, 1_000_000, 256),
+    "a2c": Algorithm("stable_baselines3:A2C", (*_DISCRETE, "continuous"), True, 1_000_000, 256),
+    "dqn": Algorithm("stable_baselines3:DQN", ("schedule",), False, 1_000_000, 64),
+    "sac": Algorithm("stable_baselines3:SAC", ("continuous",), False, 300_000, 64),
+    "td3": Algorithm("stable_baselines3:TD3", ("continuous",), False, 300_000, 64),
+}
+
+
+def default_policy(algorithm: str, config: CellConfig) -> str:
+    """``shared`` wherever it can run, else Stable-Baselines3's ``MlpPolicy``."""
+    shared = ALGORITHMS[algorithm].on_policy and config.actions != "continuous"
+    return "shared" if shared else "MlpPolicy"
+
+
+def default_params(algorithm: str, policy: str, config: CellConfig) -> dict[str, Any]:
+    """Constructor arguments that work well on a cell.
+
+    Without queues or windows the prices in the reward already stand for the future, so the best
+    discount is 0: it takes the noise of later channels out of every update.
+    """
+    lasting = config.traffic != "full_buffer" or config.window_slots is not None
+    params: dict[str, Any] = {"gamma": 0.96 if lasting else 0.0}
+    if not ALGORITHMS[algorithm].on_policy:
+        params |= {"learning_rate": 1e-3, "buffer_size": 100_000, "learning_starts": 2000}
+        params |= {"batch_size": 256, "train_freq": 1, "gradient_steps": 1}
+        params |= {"policy_kwargs": {"net_arch": [128, 128]}}
+        return (
+            params
+            | {
+                "dqn": {"exploration_fraction": 0.3, "target_update_interval": 6400},
+                "sac": {"ent_coef": "auto_0.1"},
+                "td3": {"action_noise": 0.3},
+            }[algorithm]
+        )
+    params["gae_lambda"] = 0.8
+    if algorithm == "a2c":
+        params |= {"n_steps": 8 if lasting else 2, "learning_rate": 3e-3, "ent_coef": 0.01}
+        return params | {"normalize_advantage": True, "use_rms_prop": False}
+    if policy == "shared":
+        params |= {"n_steps": 32 if lasting else 16, "batch_size": 512, "n_epochs": 2}
+        return params | {"learning_rate": 4e-3, "ent_coef": 0.005}
+    return params | {"n_steps": 32, "batch_size": 1024, "n_epochs": 3, "learning_rate": 2e-3}
+
+
+class Recipe(NamedTuple):
+    """Everything but the seed that fixes a training run."""
+
+    algorithm: str
+    config: CellConfig
+    params: dict[str, Any]
+    steps: int
+    stages: int
+    envs: int
+    episode_slots: int | None
+    anneal: bool
+
+    @property
+    def training_slots(self) -> int:
+        """Length of a training episode: short enough that each env finishes one in each stage."""
+        if self.config.channel_trace is not None:  # its episodes are fixed parts of the trace
+            return self.config.episode_slots
+        fit = min(self.config.episode_slots, self.steps // (self.stages * self.envs))
+        window = self.config.window_slots or 1
+        return max(1, (self.episode_slots or max(fit, 50)) // window) * window

@@ -1,0 +1,239 @@
+"""The ``fdcell`` command. Heavy libraries load inside the commands that use them."""
+
+import json
+import signal
+import sys
+import warnings
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.table import Table
+
+from fd_agents.algorithms import ALGORITHMS
+from fd_agents.extras import MissingExtraError
+from fd_agents.saved import pretrained_names
+from fd_env.presets import PRESETS
+from fd_experiments import loading
+from fd_experiments.names import safe_names
+from fd_experiments.policy_types import POLICY_TYPES, known_type
+from fd_experiments.workers import RunError, available_cores
+from fd_experiments.yaml_reader import Document
+
+if TYPE_CHECKING:
+    from fd_experiments.results import Results
+
+FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
+_RESUME = "finished work is saved, and the same command resumes"
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+stdout, stderr = (Console(stderr=err, markup=False, highlight=False) for err in (False, True))
+
+Source = Annotated[str, typer.Argument(metavar="EXPERIMENT", help="A YAML file or a bundled name.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Such as env.rho=0.7.")
+]
+Out = Annotated[Path | None, typer.Option(help="The result folder; results/NAME by default.")]
+Jobs = Annotated[int | None, typer.Option(min=1, max=1024, help="Processes; all cores by default.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this dask cluster.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fdcell {metadata.version('fdcell')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _fdcell(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Compare schedulers for a full-duplex radio cell."""
+
+
+def _execute(
+    job: loading.Job, out: Path | None, jobs: int | None, scheduler: str | None, test: bool
+) -> tuple[Path, list["Results"]]:
+    from fd_experiments.runner import Run
+
+    folder = out or Path("results", safe_names([job.name])[0])
+    try:
+        return folder, Run(job).execute(folder, jobs or available_cores(), scheduler, stderr, test)
+    except KeyboardInterrupt:
+        print(f"fdcell: interrupted; {_RESUME}", file=sys.stderr)
+        raise typer.Exit(INTERRUPTED) from None
+    except (RunError, OSError) as error:
+        print(f"fdcell: the run in {folder} stopped: {error}; {_RESUME}", file=sys.stderr)
+        raise typer.Exit(FAILED) from None
+
+
+def _show(folder: Path, results: list["Results"]) -> None:
+    from fd_experiments.report.terminal import show
+
+    show(results, stdout)
+    print(f"Report: {folder / 'report.html'}")
+
+
+def _one_policy(policy: dict[str, Any], settings: list[str] | None) -> loading.Job:
+    """An experiment made of one policy from the command line."""
+    data = {"name": Path(policy.get("type", "agent")).name, "policies": [policy]}
+    document = Document(data, {})
+    return loading.Job([loading.plan_document(document, "command", Path(), settings or [])])
+
+
+@app.command()
+def run(
+    experiment: Source,
+    out: Out = None,
+    settings: Settings = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run an experiment, or resume it, and write its results and report."""
+    _show(*_execute(loading.load(experiment, settings or []), out, jobs, scheduler, test=True))
+
+
+@app.command()
+def train(
+    experiment: Annotated[str, typer.Argument(help="An experiment, or an algorithm such as ppo.")],
+    steps: Annotated[str | None, typer.Option(help="For an algorithm: steps, such as 1e6.")] = None,
+    seeds: Annotated[int | None, typer.Option(help="For an algorithm: agents to train.")] = None,
+    out: Out = None,
+    settings: Settings = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Train and save agents without testing them. A later 'run' in the same folder uses them."""
+    given = {key: value for key, value in (("steps", steps), ("seeds", seeds)) if value is not None}
+    if experiment.lower().replace("-", "_") in (*ALGORITHMS, "maskableppo"):
+        job = _one_policy({"type": known_type(experiment), "train": given}, settings)
+    elif given:
+        raise ValueError("for an experiment, use --set policies.NAME.train.steps=... instead")
+    else:
+        job = loading.load(experiment, settings or [])
+    if not any(case.recipe for plan in job.plans for case in plan.cases):
+        raise ValueError(f"{experiment} has nothing to train; add one of {', '.join(ALGORITHMS)}")
+    folder, _ = _execute(job, out, jobs, scheduler, test=False)
+    for card in sorted(folder.rglob("agent.json")):
+        print(card.parent)
+
+
+@app.command()
+def check(experiment: Source, settings: Settings = None) -> None:
+    """Validate an experiment and say how much work it is."""
+    from fd_experiments.runner import Run
+
+    job = loading.load(experiment, settings or [])
+    tasks = Run(job).graph.tasks.values()
+    for plan in job.plans:
+        spec = plan.experiment
+        count = (
+            f"{len(spec.policies)} policies" if spec.policies else f"{len(spec.power_rules)} rules"
+        )
+        print(
+            f"{spec.name} is valid: {len(plan.points)} point(s) x {count} x {spec.episodes} drops"
+        )
+    training = sum(task.slots for task in tasks if task.folders)
+    bounds = sum(task.slots for task in tasks if task.function.__name__ == "bound")
+    rest = sum(task.slots for task in tasks) - training - bounds
+    print(
+        f"{len(tasks):,} tasks: {rest:,} slots to run, {bounds:,} to bound, {training:,} to train"
+    )
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(help="A result folder.")]) -> None:
+    """Redraw a finished run's report, figures and LaTeX tables."""
+    from fd_experiments.report import write_report
+    from fd_experiments.store import locked, read_manifest
+
+    read_manifest(folder)
+    with locked(folder):
+        _show(folder, write_report(folder))
+
+
+@app.command("list")
+def list_all() -> None:
+    """Show the bundled experiments, envs, policies and pretrained agents."""
+    print("Experiments")
+    for name in loading.bundled_names():
+        description = loading.read_document(loading.find(name, loading.BUNDLED)).data["description"]
+        print(f"  {name:<20}{description.partition('. ')[0].rstrip('.')}")
+    for title, names in {
+        "Envs": PRESETS,
+        "Policies": POLICY_TYPES,
+        "Algorithms": ALGORITHMS,
+        "Pretrained agents": pretrained_names(),
+    }.items():
+        print(f"{title}\n  {', '.join(names)}")
+
+
+@app.command()
+def init(
+    file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("experiment.yaml"),
+    source: Annotated[str | None, typer.Option("--from", help="Copy a bundled one.")] = None,
+) -> None:
+    """Write a commented experiment to start from."""
+    template = loading.find(source) if source else Path(__file__).with_name("starter.yaml")
+    if file.exists():
+        raise ValueError(f"{file} exists already; choose another name")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_bytes(template.read_bytes())
+    print(f"Wrote {file}; next: fdcell run {file}")
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of experiment files, for an editor."""
+    from fd_experiments.schema import json_schema
+
+    print(json.dumps(json_schema(), indent=1))
+
+
+@app.command()
+def watch(
+    policy: Annotated[str, typer.Argument(help="A type, module:Class or saved agent.")] = "jsmp",
+    out: Annotated[Path, typer.Option(help="The GIF to write.")] = Path("cell.gif"),
+    settings: Settings = None,
+    seed: Annotated[int, typer.Option(min=0, help="The env's seed.")] = 0,
+    frames: Annotated[int, typer.Option(min=1, max=2000, help="Slots to show.")] = 40,
+    skip: Annotated[int, typer.Option(min=0, help="Slots to run unseen first.")] = 0,
+) -> None:
+    """Save a GIF of a policy at work."""
+    from fd_experiments.store import write_whole
+    from fd_experiments.watch import film
+
+    if out.suffix.lower() != ".gif":
+        raise ValueError(f"--out must end in .gif, got {out}")
+    saved = policy.endswith(".zip") or Path(policy, "agent.json").exists()
+    fixed = ["episodes=1", "bound=false", *(settings or [])]
+    job = _one_policy({"path" if saved else "type": policy}, fixed)
+    write_whole(out, film(job.plans[0].cases[0], seed, skip, frames))
+    print(out)
+
+
+@app.command()
+def bench(quick: Annotated[bool, typer.Option(help="One short, rough round.")] = False) -> None:
+    """Measure speed and memory against reference envs, on one core."""
+    from fd_experiments.bench import Row, measure
+
+    table = Table(*Row._fields, box=None)
+    with stderr.status("measuring"):
+        for row in measure(quick):
+            table.add_row(*row)
+    Console(width=max(stdout.width, 110)).print(table)
+
+
+def main() -> None:
+    """Exit with 0 on success, 1 if a run failed, 2 for a mistake in the input, 130 on Ctrl-C."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch system stops a job
+    warnings.formatwarning = lambda message, *_, **__: f"fdcell: warning: {message}\n"
+    try:
+        app()
+    except (ValueError, MissingExtraError, OSError) as error:
+        print(f"fdcell: {error}", file=sys.stderr)
+        sys.exit(FAILED if isinstance(error, OSError) else MISTAKE)

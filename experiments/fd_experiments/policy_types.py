@@ -1,0 +1,95 @@
+"""The policies that an experiment file can name, and how each is built."""
+
+import inspect
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import fd_agents
+from fd_agents.algorithms import ALGORITHMS
+from fd_env.config import CellConfig
+from fd_env.env import FDCellEnv
+from fd_env.options import OptionError, check_keys, suggest
+from fd_experiments.shipping import local
+
+POLICY_TYPES: dict[str, type] = {
+    "jsmp": fd_agents.JSMP,
+    "optimal": fd_agents.Optimal,
+    "random": fd_agents.Random,
+    "round_robin": fd_agents.RoundRobin,
+    "greedy": fd_agents.Greedy,
+    "proportional_fair": fd_agents.ProportionalFair,
+    "expected_utility": fd_agents.ExpectedUtility,
+    "max_weight": fd_agents.MaxWeight,
+    "delay_aware_fair": fd_agents.DelayAwareFair,
+    "pretrained": fd_agents.Pretrained,
+    "saved": fd_agents.SavedAgent,
+}
+
+
+class Maker(NamedTuple):
+    """How to build a policy in any process."""
+
+    type: str
+    params: dict[str, Any]
+    path: str | None = None
+    """A saved agent, or the folder that holds the user's module."""
+
+
+def known_type(name: str) -> str:
+    """A type in its own spelling: ``Round-Robin`` and ``RoundRobin`` are ``round_robin``."""
+    if ":" in name:
+        return name
+    known = [*POLICY_TYPES, *ALGORITHMS]
+    for candidate in known:
+        if candidate.replace("_", "") == "".join(filter(str.isalnum, name.lower())):
+            return candidate
+    raise ValueError(f"unknown policy {name!r}; {suggest(name, known)} (or give module:Class)")
+
+
+def find_module(location: str, folder: Path) -> tuple[Path | None, list[Path]]:
+    """The folder that holds a user's module, and its source files. None if it is installed."""
+    top = location.partition(":")[0].partition(".")[0]
+    for root in (folder.resolve(), Path.cwd()) if top.isidentifier() else ():
+        if (root / f"{top}.py").is_file():
+            return root, [root / f"{top}.py"]
+        if (root / top).is_dir() and (files := sorted((root / top).rglob("*.py"))):
+            return root, files
+    return None, []
+
+
+def _own_class(maker: Maker) -> Any:
+    module, _, name = maker.type.partition(":")
+    if maker.path is not None and local(maker.path) not in sys.path:
+        sys.path.insert(0, local(maker.path))
+    try:
+        return getattr(import_module(module), name)
+    except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"cannot load {maker.type}: {error}; put the module beside the experiment file, "
+            "or install it"
+        ) from None
+
+
+def build(maker: Maker, config: CellConfig) -> Any:
+    """The policy, built from an env that never runs: it shows the spaces and the config."""
+    factory = POLICY_TYPES.get(maker.type) or _own_class(maker)
+    arguments = [local(str(maker.path))] if maker.type == "saved" else []
+    parameters = list(inspect.signature(factory).parameters.values())[1 + len(arguments) :]
+    if all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters):
+        try:
+            check_keys(maker.params, [parameter.name for parameter in parameters])
+        except OptionError as error:
+            raise error.under("params") from None
+    policy = factory(idle_env(config), *arguments, **maker.params)
+    if not callable(getattr(policy, "predict", None)):
+        raise ValueError(f"{maker.type} needs a method predict(observation) -> (action, state)")
+    return policy
+
+
+def idle_env(config: CellConfig) -> FDCellEnv:
+    """An env to build a policy from. Its action space is seeded, for policies that sample it."""
+    env = FDCellEnv(**config.model_dump())
+    env.action_space.seed(0)
+    return env

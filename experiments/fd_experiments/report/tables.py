@@ -1,0 +1,171 @@
+"""The tables of a report as plain text cells, for the terminal, the page and LaTeX alike."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from fd_experiments.results import Results
+from fd_experiments.rollout import FAIR_SHARE
+
+NOTHING = "\N{EN DASH}"
+
+
+class Column(NamedTuple):
+    """How to show a column of the summary."""
+
+    title: str
+    digits: int
+    percent: bool = False
+    signed: bool = False
+
+
+COLUMNS = {
+    "objective": Column("objective", 3),
+    "utility": Column("utility", 3),
+    "gain": Column("gain over baseline", 1, percent=True, signed=True),
+    "lead": Column("lead over best other", 1, percent=True, signed=True),
+    "utility_diff": Column("utility less baseline's", 3, signed=True),
+    "utility_seed_ci": Column("utility, \N{PLUS-MINUS SIGN} over seeds", 3),
+    "bound": Column("bound", 3),
+    "fraction_of_bound": Column("of bound", 2, percent=True),
+    "worst_share": Column("worst share", 3),
+    "window_share": Column("window share", 3),
+    "throughput": Column("throughput", 2),
+    "throughput_gain": Column("throughput gain", 1, percent=True, signed=True),
+    "throughput_ul": Column("UL", 2),
+    "throughput_dl": Column("DL", 2),
+    "throughput_ul_mbps": Column("UL Mbit/s", 1),
+    "throughput_dl_mbps": Column("DL Mbit/s", 1),
+    "gamma": Column("gamma", 2),
+    "worst_throughput_mbps": Column("worst link Mbit/s", 2),
+    "jain": Column("Jain's index", 3),
+    "longest_wait": Column("longest wait, slots", 0),
+    "share_hd": Column("HD", 1, percent=True),
+    "share_fd": Column("FD", 1, percent=True),
+    "share_sic": Column("SIC", 1, percent=True),
+    "outage": Column("rates lost", 1, percent=True),
+    "delay_mean_ms": Column("mean delay, ms", 1),
+    "delay_p95_ms": Column("95% delay, ms", 1),
+    "drop_rate": Column("dropped", 2, percent=True),
+    "pairs_at_best": Column("pairs where no rule does better", 1, percent=True),
+}
+
+
+class Table(NamedTuple):
+    """The first ``labels`` columns are text, and the rest numbers."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    labels: int
+    unfair: list[bool]
+
+
+def cell(row: Any, name: str, interval: bool = True) -> str:
+    """A value of a summary row, with its interval if it has one."""
+    column, value = COLUMNS[name], row[name]
+    if pd.isna(value):
+        return NOTHING
+    scale, half = 100 if column.percent else 1, row.get(f"{name}_ci", math.nan)
+    if column.signed and value == 0 and half == 0:
+        return NOTHING
+    text = f"{value * scale:{'+' if column.signed else ''}.{column.digits}f}"
+    if interval and not pd.isna(half):
+        text += f" \N{PLUS-MINUS SIGN} {half * scale:.{column.digits}f}"
+    return text + "%" * column.percent
+
+
+def _table(
+    results: Results, title: str, names: list[str], interval: Callable[[str], bool], ranks: bool
+) -> Table:
+    summary = results.summary
+    names = [name for name in names if name in summary and summary[name].notna().any()]
+    ranks = ranks and "rank" in summary
+    if "rank" in summary:
+        summary = summary.sort_values(["point", "rank"], kind="stable")
+    rows, unfair = [], []
+    for row in summary.to_dict("records"):
+        unfair.append(not row.get("fair", True))
+        labels = [str(value) for value in results.manifest["points"][row["point"]].values()]
+        labels += ["unfair" if unfair[-1] else str(int(row["rank"]))] if ranks else []
+        rows.append([*labels, row["policy"], *(cell(row, n, interval(n)) for n in names)])
+    header = [*results.swept, *["rank"] * ranks, "policy" if "rank" in summary else "power rule"]
+    return Table(title, header + [COLUMNS[n].title for n in names], rows, len(header), unfair)
+
+
+def main_table(results: Results, brief: bool = False) -> Table:
+    """The ranking. ``brief`` keeps it to the width of a terminal."""
+    queues = "drop_rate" in results.summary
+    names = ["objective" if queues else "utility", "gain", "pairs_at_best", "fraction_of_bound"]
+    names += ["delay_mean_ms", "drop_rate"] if queues else ["throughput", "gamma"]
+    names += ["worst_share", "window_share"]
+    if not brief:
+        names[2:2] = ["lead", "bound"]
+    with_interval = ("objective", "utility", "gain", "lead", *["fraction_of_bound"] * (not brief))
+    return _table(results, "Ranking", names, with_interval.__contains__, ranks=True)
+
+
+def detail_tables(results: Results) -> list[Table]:
+    """Everything else that was measured."""
+    groups = {
+        "Throughput": "throughput throughput_gain throughput_ul throughput_dl throughput_ul_mbps "
+        "throughput_dl_mbps gamma",
+        "Fairness and modes": "worst_share worst_throughput_mbps jain longest_wait share_hd "
+        "share_fd share_sic",
+        "Utility, losses and delay": "utility utility_diff utility_seed_ci outage delay_mean_ms "
+        "delay_p95_ms drop_rate",
+    }
+    if "rank" not in results.summary:
+        return []
+    return [
+        _table(results, title, names.split(), lambda name: "share_" not in name, ranks=False)
+        for title, names in groups.items()
+    ]
+
+
+def sweep_table(results: Results) -> Table | None:
+    """The plotted column, with the last swept key across."""
+    if not results.swept or "rank" not in results.summary:
+        return None
+    *others, across = results.swept
+    metric, points = results.experiment["plot"], results.manifest["points"]
+    values = list(dict.fromkeys(point[across] for point in points))
+    rows: dict[tuple[str, ...], list[str]] = {}
+    for row in results.summary.to_dict("records"):
+        if "gain" not in metric or row["policy"] != results.baseline:
+            labels = (*(str(points[row["point"]][key]) for key in others), row["policy"])
+            text = cell(row, metric) + ("" if row["fair"] else " (unfair)")
+            rows.setdefault(labels, []).append(text)
+    header = [*others, "policy", *(f"{across} = {value}" for value in values)]
+    body = [[*labels, *cells] for labels, cells in rows.items()]
+    title = COLUMNS[metric].title.capitalize()
+    return Table(title, header, body, len(others) + 1, [False] * len(body)) if body else None
+
+
+def notes(results: Results) -> list[str]:
+    """What a reader needs to know to quote the tables."""
+    summary, experiment = results.summary, results.experiment
+    said = [
+        f"Rates are in bit/s/Hz; \N{PLUS-MINUS SIGN} is a 95% interval "
+        f"over {experiment['episodes']} drops"
+    ]
+    if "rank" not in summary:
+        return [f"{said[0]}."]
+    said[0] += " and the training seeds." if summary["seeds"].max() > 1 else "."
+    said.append(f"Gains are over {results.baseline}, paired by drop.")
+    if not summary["fair"].all():
+        said.append(f"Unfair: a worst share under {FAIR_SHARE}. Such a policy is not ranked.")
+    for covers, rows in summary[summary["bound_covers"] != ""].groupby("bound_covers", sort=False):
+        said.append(f"The bound for {', '.join(rows['policy'].unique())} covers: {covers}.")
+    for row in summary.to_dict("records"):
+        who = ", ".join(filter(None, [row["policy"], results.point_label(row["point"])]))
+        if row["infeasible_episodes"]:
+            said.append(
+                f"{who}: the demands cannot be met on the channels of {row['infeasible_episodes']} "
+                f"of {row['episodes']} episodes, which the bound leaves out."
+            )
+        if row["tuned"]:
+            said.append(f"{who}: tuned on validation drops to {row['tuned']}.")
+    return said

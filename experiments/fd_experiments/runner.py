@@ -1,0 +1,157 @@
+"""Running a job: do the tasks that are not finished yet, then write the results."""
+
+import hashlib
+import json
+from collections import Counter, defaultdict, deque
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.markup import escape
+from rich.progress import Progress, TimeElapsedColumn
+
+from fd_agents.extras import require_extra
+from fd_experiments import work
+from fd_experiments.collect import collect, collect_power_rules, needed_keys
+from fd_experiments.loading import Job
+from fd_experiments.names import safe_names
+from fd_experiments.plan import Plan
+from fd_experiments.results import Results, write_suite, write_tables
+from fd_experiments.shipping import digest
+from fd_experiments.store import Store, claimed, write_manifest, write_whole
+from fd_experiments.tasks import Graph, Task
+from fd_experiments.workers import RunError, Workers, local_workers, run_task
+
+
+def describe(plan: Plan) -> dict[str, Any]:
+    """A plan's part of the manifest. The fingerprint follows the contents of files, not paths."""
+    inputs = {str(path): digest(path) for path in plan.files}
+    described = {
+        "experiment": plan.experiment.model_dump(mode="json"),
+        "points": plan.points,
+        "cells": [cell.model_dump(mode="json") for cell in plan.cells],
+    }
+    cells = [*plan.cells, *(case.config for case in plan.cases)]
+    resolved = [cell.model_dump(mode="json", exclude={"channel_trace"}) for cell in cells]
+    fingerprint = _hash([described["experiment"], plan.points, resolved, sorted(inputs.values())])
+    return {"fingerprint": fingerprint, **described, "inputs": inputs}
+
+
+def _hash(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+class Run:
+    """A job as tasks."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.graph = job, Graph()
+        names = [plan.experiment.name for plan in job.plans]
+        self._folders = [f"{name}/" for name in safe_names(names)] if job.suite else [""]
+        self._cases = list(map(self.graph.add_plan, job.plans, self._folders))
+        self._rules = list(map(self.graph.add_power_rules, job.plans))
+
+    def execute(
+        self, out: Path, jobs: int, scheduler: str | None, console: Console, test: bool
+    ) -> list[Results]:
+        """Run what is left and write the results. Without ``test``, only train."""
+        described = list(map(describe, self.job.plans))
+        contents = described[0]
+        if suite := self.job.suite:
+            contents = {"suite": suite.model_dump(), "folders": self._folders}
+            contents["fingerprint"] = _hash([contents, [d["fingerprint"] for d in described]])
+        cases = [case for plan in self._cases for case in plan]
+        wanted = [key for case in cases for key in case.training.values()]
+        if test:
+            wanted += [key for case in cases for key in needed_keys(case)]
+            wanted += [key for plan in self._rules for keys in plan for key in keys]
+        with claimed(out, contents) as store:
+            if todo := _unfinished(self.graph.tasks, wanted, store):
+                with self._workers(min(jobs, len(todo)), scheduler) as workers:
+                    _work_through(todo, store, workers, console)
+            return self._write(store, described) if test else []
+
+    def _workers(self, jobs: int, scheduler: str | None) -> AbstractContextManager[Workers]:
+        if scheduler is None:
+            return local_workers(jobs)
+        require_extra("cluster")
+        from fd_experiments.cluster import cluster_workers
+
+        return cluster_workers(scheduler, [path for plan in self.job.plans for path in plan.files])
+
+    def _write(self, store: Store, described: list[dict[str, Any]]) -> list[Results]:
+        from fd_experiments.report import write_report
+
+        for index, plan in enumerate(self.job.plans):
+            folder = store.folder / self._folders[index]
+            if self.job.suite:
+                write_manifest(folder, described[index])
+            if plan.experiment.power_rules:
+                write_tables(folder, collect_power_rules(plan, self._rules[index], store))
+            else:
+                write_tables(folder, collect(plan, self._cases[index], store))
+        if self.job.suite:
+            write_suite(store.folder)
+        return write_report(store.folder)
+
+
+def _unfinished(tasks: dict[str, Task], wanted: list[str], store: Store) -> dict[str, Task]:
+    """The wanted tasks that are not in the store, and all that those still need."""
+    missing, seen, stack = set(), set(wanted), list(wanted)
+    while stack:
+        if not store.has(key := stack.pop()):
+            missing.add(key)
+            stack += [need for need in tasks[key].needs if need not in seen]
+            seen.update(tasks[key].needs)
+    return {key: task for key, task in tasks.items() if key in missing}
+
+
+def _work_through(todo: dict[str, Task], store: Store, workers: Workers, console: Console) -> None:
+    waits_for = {key: set(task.needs) & todo.keys() for key, task in todo.items()}
+    unblocks = defaultdict(list)
+    for key, needs in waits_for.items():
+        for need in needs:
+            unblocks[need].append(key)
+    # Training is the long pole, so it goes first; its runs take turns, so that they end together.
+    training, others = deque[str](), deque[str]()
+    for key in todo:
+        if not waits_for[key]:
+            (training if todo[key].folders else others).append(key)
+    running: dict[Future[work.Files], str] = {}
+
+    columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
+    with Progress(*columns, console=console, disable=not console.is_terminal) as progress:
+        sizes = Counter[str]()
+        for task in todo.values():
+            sizes[task.label] += max(task.slots, 1)
+        bars = {label: progress.add_task(escape(label), total=n) for label, n in sizes.items()}
+        try:
+            while training or others or running:
+                for _ in range(min(workers.capacity() - len(running), len(training) + len(others))):
+                    task = todo[key := (training or others).popleft()]
+                    arguments = task.function, list(map(store.load, task.needs)), task.arguments
+                    running[workers.executor.submit(run_task, *arguments)] = key
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    task = todo[key := running.pop(future)]
+                    _keep(store, key, task, future.result())
+                    progress.advance(bars[task.label], max(task.slots, 1))
+                    for later in unblocks[key]:
+                        waits_for[later].remove(key)
+                        if not waits_for[later]:
+                            (training if todo[later].folders else others).append(later)
+        except BrokenExecutor:
+            raise RunError("a worker process died, perhaps for lack of memory") from None
+
+
+def _keep(store: Store, key: str, task: Task, files: work.Files) -> None:
+    """Save a task. A stage of training first shows its agent and logs, then retires the last."""
+    for folder in task.folders:
+        for name, data in files.items():
+            for kind in (work.AGENT, work.EVENTS):
+                if name.startswith(kind):
+                    write_whole(store.folder / folder.format(kind) / name[len(kind) :], data)
+    store.save(key, files)
+    for earlier in task.needs if task.folders else ():
+        store.discard(earlier)
