@@ -4,7 +4,7 @@ description: >-
   All policies are tested on the same channels, which training never sees.
 episodes: 100
 policies:
-  - {name: ppo, type: ppo, train: {steps: 6e5, checkpoints: 6}}
+  - {name: ppo, type: ppo, train: {steps: 2e5, checkpoints: 4}}
   - jsmp
   - {name: half-duplex, type: jsmp, env: {modes: [hd]}}
   - random

@@ -92,7 +92,8 @@ class ScheduleActions:
 
     def _to_power(self, height: Array) -> Floats:
         """Heights from 0 to 1 are evenly spaced in dB, up to full power."""
-        return np.power(10.0, (height - 1) * self.config.power_range_db / 10)
+        powers: Floats = np.power(10.0, (height - 1) * self.config.power_range_db / 10)
+        return powers
 
     def _to_height(self, powers: Floats) -> Floats:
         decibels = 10 * np.log10(np.maximum(powers, 1e-30))

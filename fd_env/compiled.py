@@ -17,9 +17,11 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import event
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _COMPILED: set[Any] = set()
 
 
@@ -49,30 +51,29 @@ def _cache_folder(package: str) -> str | None:
     return None
 
 
-def _compile(function: F, **options: Any) -> F:
-    folder = _cache_folder(function.__module__.partition(".")[0])
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-    try:
-        jit = numba.njit(cache=folder is not None, error_model="numpy", _nrt=False, **options)
-        compiled = jit(function)
-    finally:
-        numba.config.CACHE_DIR = before
-    _COMPILED.add(compiled)
-    return cast("F", compiled)
-
-
 def kernel(function: F) -> F:
     """Compile a function. It checks no bounds: validate whatever indexes an array first.
 
     It cannot create arrays, so pass its outputs in. That spares it the reference counting of
     every slice, which costs more than the arithmetic.
     """
-    return _compile(function)
+    folder = _cache_folder(function.__module__.partition(".")[0])
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    try:
+        _COMPILED.add(compiled := numba.njit(cache=folder is not None, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = before
+    return cast("F", compiled)
 
 
 def inline(function: F) -> F:
-    """Compile a small function into the kernels that call it."""
-    return _compile(function, forceinline=True)
+    """Let kernels call a small function, which is copied into each of them."""
+    return cast("F", register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def subroutine(function: F) -> F:
+    """Let kernels call a function that is too large to copy."""
+    return cast("F", register_jitable(**_OPTIONS)(function))
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
@@ -83,7 +84,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not self.said and started.data["dispatcher"] in _COMPILED:
             self.said = True
-            print("fdcell: compiling kernels on first use (a few seconds)", file=sys.stderr)
+            print("fdcell: compiling kernels on first use (up to a minute, once)", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         """Numba requires this hook; there is nothing to add."""

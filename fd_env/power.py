@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from fd_env.arrays import Record
-from fd_env.compiled import inline, kernel
+from fd_env.compiled import inline, subroutine
 from fd_env.rates import FD, SIC, pair_rates, utility
 
 TIE = 1e-12
@@ -29,7 +29,7 @@ def _serves_both(radio: Record, solution: Solution) -> bool:
     return bool(solution[2] > radio.min_rate and solution[3] > radio.min_rate)
 
 
-@inline
+@subroutine
 def _try(radio: Record, pair: Pair, x: float, y: float, best: Solution) -> Solution:
     """The better of ``best`` and the powers (x, y).
 
@@ -64,7 +64,7 @@ def _edge_peak(weight: float, gain: float, victim: float, leak: float) -> float:
     return 2.0 * constant / (math.sqrt(discriminant) - linear) if discriminant >= 0.0 else 0.0
 
 
-@kernel
+@subroutine
 def _shannon_fd(radio: Record, pair: Pair, best: Solution) -> Solution:
     """Lemma 1, corrected: one stationary point on each edge."""
     _, a, b, h, margin, _ = pair
@@ -78,7 +78,7 @@ def _shannon_fd(radio: Record, pair: Pair, best: Solution) -> Solution:
     return best
 
 
-@kernel
+@subroutine
 def _shannon_sic(radio: Record, pair: Pair, best: Solution) -> Solution:
     """Lemma 2: where the uplink's two limits cross, and the peak under each limit."""
     _, a, b, h, margin, _ = pair
@@ -93,7 +93,7 @@ def _shannon_sic(radio: Record, pair: Pair, best: Solution) -> Solution:
     return best
 
 
-@kernel
+@subroutine
 def _table(radio: Record, pair: Pair, best: Solution, floor: float) -> Solution:
     """For each downlink threshold, the point that just reaches it with the best uplink SINR."""
     mode, a, b, h, margin, _ = pair
@@ -113,7 +113,7 @@ def _table(radio: Record, pair: Pair, best: Solution, floor: float) -> Solution:
     return best
 
 
-@kernel
+@subroutine
 def _grid(radio: Record, pair: Pair, best: Solution) -> Solution:
     """Every pair of power levels. Under SIC the uplink harms nobody and stays at full power."""
     for i in range(radio.num_levels if pair[0] == FD else 1):
@@ -122,7 +122,7 @@ def _grid(radio: Record, pair: Pair, best: Solution) -> Solution:
     return best
 
 
-@kernel
+@subroutine
 def solve(radio: Record, pair: Pair, floor: float) -> Solution:
     """The best powers under the radio's power rule. The utility is -1 if none qualify.
 

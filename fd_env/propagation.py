@@ -38,4 +38,5 @@ def mean_gains(
     shadow = np.array([rng.standard_normal(lengths.shape[1]) for rng in rngs])
     los = chance < {"3gpp": los_probability(lengths), "always": 1.0, "never": 0.0}[config.los]
     shadow *= np.where(los, config.shadowing_los_db, config.shadowing_nlos_db)
-    return np.power(10.0, (shadow - path_loss_db(lengths, los)) / 10)
+    gains: Floats = np.power(10.0, (shadow - path_loss_db(lengths, los)) / 10)
+    return gains

@@ -62,7 +62,7 @@ def _heading(cell: str, unit: str, where: str) -> str:
     wrong = {"km", "cm", "mm", "ft", "feet", "linear", "mbit", "mbps"} & set(rest)
     if wrong:
         raise ValueError(f"{where}: column {cell!r} is in {wrong.pop()}; convert it to {unit}")
-    return name
+    return str(name)
 
 
 def read_columns(path: Path, columns: dict[str, str]) -> list[list[float]]:

@@ -24,6 +24,16 @@ ALGORITHMS = {
     "sac": Algorithm("stable_baselines3:SAC", ("continuous",), False, 300_000, 64),
     "td3": Algorithm("stable_baselines3:TD3", ("continuous",), False, 300_000, 64),
 }
+_OFF_POLICY: dict[str, dict[str, Any]] = {
+    "dqn": {"exploration_fraction": 0.3, "target_update_interval": 6400},
+    "sac": {"ent_coef": "auto_0.1"},
+    "td3": {"action_noise": 0.3},
+}
+
+
+def lasting(config: CellConfig) -> bool:
+    """Whether a choice changes later slots in ways that the prices do not stand for."""
+    return config.traffic != "full_buffer" or config.window_slots is not None
 
 
 def default_policy(algorithm: str, config: CellConfig) -> str:
@@ -38,27 +48,20 @@ def default_params(algorithm: str, policy: str, config: CellConfig) -> dict[str,
     Without queues or windows the prices in the reward already stand for the future, so the best
     discount is 0: it takes the noise of later channels out of every update.
     """
-    lasting = config.traffic != "full_buffer" or config.window_slots is not None
-    params: dict[str, Any] = {"gamma": 0.96 if lasting else 0.0}
+    gamma = 0.98 if config.traffic != "full_buffer" else 0.95 if lasting(config) else 0.0
+    params: dict[str, Any] = {"gamma": gamma}
     if not ALGORITHMS[algorithm].on_policy:
         params |= {"learning_rate": 1e-3, "buffer_size": 100_000, "learning_starts": 2000}
         params |= {"batch_size": 256, "train_freq": 1, "gradient_steps": 1}
         params |= {"policy_kwargs": {"net_arch": [128, 128]}}
-        return (
-            params
-            | {
-                "dqn": {"exploration_fraction": 0.3, "target_update_interval": 6400},
-                "sac": {"ent_coef": "auto_0.1"},
-                "td3": {"action_noise": 0.3},
-            }[algorithm]
-        )
-    params["gae_lambda"] = 0.8
+        return params | _OFF_POLICY[algorithm]
+    params["gae_lambda"] = 0.7 if config.traffic != "full_buffer" else 0.3
     if algorithm == "a2c":
-        params |= {"n_steps": 8 if lasting else 2, "learning_rate": 3e-3, "ent_coef": 0.01}
+        params |= {"n_steps": 8 if gamma else 2, "learning_rate": 3e-3, "ent_coef": 0.01}
         return params | {"normalize_advantage": True, "use_rms_prop": False}
     if policy == "shared":
-        params |= {"n_steps": 32 if lasting else 16, "batch_size": 512, "n_epochs": 2}
-        return params | {"learning_rate": 4e-3, "ent_coef": 0.005}
+        params |= {"n_steps": 16, "batch_size": 512, "n_epochs": 2}
+        return params | {"learning_rate": 3e-3 if gamma else 4e-3, "ent_coef": 0.005}
     return params | {"n_steps": 32, "batch_size": 1024, "n_epochs": 3, "learning_rate": 2e-3}
 
 
@@ -73,6 +76,12 @@ class Recipe(NamedTuple):
     envs: int
     episode_slots: int | None
     anneal: bool
+
+    @property
+    def twins(self) -> int:
+        """How many neighbouring envs share a seed; see ``fd_agents.learning.twins``."""
+        helps = lasting(self.config) and ALGORITHMS[self.algorithm].on_policy
+        return 4 if helps and self.envs % 4 == 0 else 1
 
     @property
     def training_slots(self) -> int:

@@ -23,7 +23,7 @@ class Random(Policy):
     def choose(self, slot: Slot) -> Ints:
         shape = (len(slot.observations), len(self.actions.table))
         allowed = slot.allowed(slot.rates) if slot.has("need") else np.ones(shape, bool)
-        keys = slot.tie_keys + (self.seed << 42)
+        keys = slot.tie_keys ^ (self.seed * 0x3C6EF372FE9)
         return argmax(np.where(allowed, 0.0, -np.inf), keys) + self.first_choice
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from fd_env.arrays import Floats, Ints, Record
 from fd_env.channel import episode_gains
-from fd_env.compiled import kernel
+from fd_env.compiled import inline, kernel
 from fd_env.config import CellConfig, config_of
 from fd_env.features.reports import Reports
 from fd_env.power import solve
@@ -104,7 +104,7 @@ def _tabulate(radio: Record, modes: Ints, any_powers: bool, gains: Floats, out: 
                         _offer(best, i, j, both if both >= 0.0 else _NEVER)
 
 
-@kernel
+@inline
 def _offer(best: Floats, i: int, j: int, value: float) -> None:
     best[i, j] = max(best[i, j], value)
 

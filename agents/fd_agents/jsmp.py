@@ -13,7 +13,7 @@ from fd_agents.slot import Slot
 from fd_agents.ties import TIE, draw
 from fd_env.actions import pair_choice
 from fd_env.arrays import Bools, Floats, Ints, Record
-from fd_env.compiled import inline, kernel
+from fd_env.compiled import inline, kernel, subroutine
 from fd_env.power import solve, utility_ceilings
 from fd_env.rates import FD, SIC, rate, utility
 from fd_env.transmission import pair_ratios
@@ -44,7 +44,7 @@ def _virtual_user_utility(radio: Record, rates: tuple[float, float], downlink: b
     return utility(radio, rates[0], rates[1]) if own > radio.min_rate and other > 0.0 else -1.0
 
 
-@inline
+@subroutine
 def _link_utility(
     cell: Cell, modes: Ints, survey: Survey, allowed: Bools, link: int, floor: float, key: int
 ) -> tuple[float, int]:
@@ -75,7 +75,7 @@ def _link_utility(
     return (half, link) if half > best + TIE else (best, choice)
 
 
-@inline
+@subroutine
 def _pick_link(
     cell: Cell, modes: Ints, survey: Survey, allowed: Bools, counters: Floats, key: int
 ) -> tuple[int, int]:
@@ -116,7 +116,7 @@ def _highest(values: Floats) -> int:
     return place
 
 
-@inline
+@subroutine
 def _survey(cell: Cell, modes: Ints, survey: Survey) -> None:
     (radio, gains, backlog, margin), (alone, tops, ceilings) = cell, survey
     users = len(alone) // 2
@@ -168,7 +168,8 @@ def _schedule(
             choice = _highest(survey[0])
         elif len(modes) == 2 and table[choice, 2] == SIC:  # SIC only where it changes something
             i, j = table[choice, 0], table[choice, 1]
-            if _optimize_power(cell, FD, i, j, 0.0) == _optimize_power(cell, SIC, i, j, 0.0):
+            as_fd = _optimize_power(cell, modes[0], i, j, 0.0)
+            if as_fd == _optimize_power(cell, modes[1], i, j, 0.0):
                 choice = pair_choice(links // 2, 0, i, j)
         out[0, n], out[1, n] = link, choice
 

@@ -25,7 +25,7 @@ def rician_tables() -> tuple[Floats, Floats]:
     from scipy.stats import rice
 
     nu = np.arange(_NU_ROWS)[:, None] * _NU_STEP
-    tails = rice.sf(np.maximum(nu + np.linspace(-_SPAN, _SPAN, _COLUMNS), 0), nu)
+    tails = np.array(rice.sf(np.maximum(nu + np.linspace(-_SPAN, _SPAN, _COLUMNS), 0), nu))
     return tails, rice.ppf((np.arange(QUANTILES) + 0.5) / QUANTILES, nu) - nu
 
 

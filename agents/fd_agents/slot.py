@@ -16,6 +16,7 @@ from fd_env.radio import make_radio
 from fd_env.rates import FD, HD, SIC
 from fd_env.transmission import TRANSMISSION, plan_all, transmit
 
+_KEY_PLACES = np.array([1, 1 << 14, 1 << 28])
 _CONTINUOUS_MARGIN = 1.0001  # powers pass through float32: keep clear of a rate table's thresholds
 
 
@@ -68,8 +69,9 @@ class Slot:
     @cached_property
     def tie_keys(self) -> Ints:
         """Seeds (N) for breaking ties, the same whenever the observation is."""
-        coarse_gain = (self.observations[:, 0] * 1024).astype(np.int64)
-        return (self.number << 20) + coarse_gain
+        coarse = (self.observations[:, :3] * 1024).astype(np.int64)  # blind to the last bits
+        keys: Ints = (self.number << 42) + coarse @ _KEY_PLACES
+        return keys
 
     @cached_property
     def planned(self) -> tuple[Floats, Floats]:

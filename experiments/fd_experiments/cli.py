@@ -164,9 +164,9 @@ def list_all() -> None:
         description = loading.read_document(loading.find(name, loading.BUNDLED)).data["description"]
         print(f"  {name:<20}{description.partition('. ')[0].rstrip('.')}")
     for title, names in {
-        "Envs": PRESETS,
-        "Policies": POLICY_TYPES,
-        "Algorithms": ALGORITHMS,
+        "Envs": list(PRESETS),
+        "Policies": list(POLICY_TYPES),
+        "Algorithms": list(ALGORITHMS),
         "Pretrained agents": pretrained_names(),
     }.items():
         print(f"{title}\n  {', '.join(names)}")

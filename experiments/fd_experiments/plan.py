@@ -148,7 +148,7 @@ class _Planner:
     ) -> Case:
         from fd_agents.learning.training import check_recipe
 
-        kind, train = known_type(spec.type), spec.train or Train()
+        kind, train = known_type(spec.type), spec.train or Train.model_validate({})
         algorithm = ALGORITHMS[kind]
         if config.actions not in algorithm.actions:
             problem = f"{kind} cannot take {config.actions} actions; give it "

@@ -17,7 +17,7 @@ Tables = dict[str, Floats]
 def _tables(rows: pd.DataFrame, swept: list[str]) -> Tables:
     metrics = [name for name in rows if name not in (*swept, *_LABELS) and rows[name].notna().all()]
     shape = (-1, rows["episode"].nunique())
-    return {name: rows[name].to_numpy(float).reshape(shape) for name in [*metrics, "bound"]}
+    return {str(name): rows[name].to_numpy(float).reshape(shape) for name in [*metrics, "bound"]}
 
 
 def _put(row: dict[str, Any], name: str, estimate: tuple[float, float]) -> None:

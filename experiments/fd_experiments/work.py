@@ -82,7 +82,7 @@ def train(
 
     previous = before[0] if before else {}
     curve = unpack(previous)["curve"] if previous else []
-    recipe, started = recipe._replace(config=local_cell(recipe.config)), time.perf_counter()
+    recipe, started = recipe._replace(config=local_cell(recipe.config)), time.process_time()
     model, checkpoint, events = train_stage(recipe, stage, training_seed(*seeds, stage), previous)
     agent = agent_files(recipe, model, checkpoint["model.zip"])
     with _saved(agent) as maker:
@@ -92,7 +92,9 @@ def train(
     curve.append(
         {
             "steps": model.num_timesteps,
-            "seconds": time.perf_counter() - started + (curve[-1]["seconds"] if curve else 0),
+            "cpu_seconds": time.process_time()
+            - started
+            + (curve[-1]["cpu_seconds"] if curve else 0),
             "objective": np.mean(columns["objective"]),
             "worst_share": np.mean(columns["worst_share"]),
             "merit": merit(columns),
@@ -125,6 +127,6 @@ def pair_utilities(_: list[Files], config: CellConfig, seeds: range) -> Files:
         rate_model=config.rate_model,
         power=config.power,
     )
-    columns = {"ul_user": np.tile(i, len(seeds)), "dl_user": np.tile(j, len(seeds))}
+    columns: dict[str, Any] = {"ul_user": np.tile(i, len(seeds)), "dl_user": np.tile(j, len(seeds))}
     columns["utility"] = best.utility.ravel()
     return _pack(columns={name: values.tolist() for name, values in columns.items()})

@@ -40,6 +40,10 @@ class Window(Feature):
     is rounded down. So are the quotas of a last window that the episode cuts short.
     """
 
+    _left: int  # slots, in the current window
+    _got: Floats
+    _quotas: Floats
+
     def __init__(
         self, config: CellConfig, episodes: Sequence[Episode], mean: Floats, ledger: Ledger
     ) -> None:

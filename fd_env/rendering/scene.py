@@ -87,8 +87,8 @@ def describe(scene: Scene) -> str:
     bars = ["air-time against demand (|)"]
     full = max(scene.airtime.max(), scene.demand.max(), 1e-9)
     for (direction, user), share in np.ndenumerate(scene.airtime):
-        demand = scene.demand[direction, user]
-        bar = list(("#" * round(_BAR * share / full)).ljust(_BAR + 1))
+        demand = float(scene.demand[direction, user])
+        bar = list(("#" * round(_BAR * float(share / full))).ljust(_BAR + 1))
         bar[round(_BAR * demand / full)] = "|"
         name = f"{('UL', 'DL')[direction]} {user:<3}"
         bars.append(f"{name} {''.join(bar)} {share:6.1%} of {demand:.1%}")

@@ -10,9 +10,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from fd_agents.algorithms import lasting
 from fd_env.actions import actions_of
 from fd_env.config import CellConfig
-from fd_env.links import pair_column
+from fd_env.links import num_gains, split_gains
 from fd_env.observation import Layout, layout_of
 from fd_env.scales import SQUASH_LIMIT
 
@@ -34,7 +35,7 @@ def _columns(layout: Layout) -> tuple[Tensor, Tensor]:
     users = layout.users
     link = np.arange(2 * users)
     i, j = np.nonzero(~np.eye(users, dtype=bool))
-    between = np.array([pair_column(users, *pair) for pair in zip(i, j, strict=True)], np.int64)
+    between = split_gains(np.arange(num_gains(users)), users)[1][i, j]
     reads = {
         "gain": ([link % users], [i, j, between]),
         "link": ([link], [i, users + j]),
@@ -58,11 +59,25 @@ def _mlp(inputs: int, width: int, outputs: int) -> nn.Sequential:
     )
 
 
+class _Critic(nn.Module):
+    """A value from the mean of what a small network makes of each link."""
+
+    def __init__(self, inputs: int, width: int) -> None:
+        super().__init__()
+        self.each, self.all = _mlp(inputs, width, 16), _mlp(16, width, 1)
+
+    def forward(self, links: Tensor) -> Tensor:
+        value: Tensor = 4 * self.all(self.each(links).mean(1))[:, 0]
+        return value
+
+
 class PairNetwork(nn.Module):
     """A choice's score is the sum of its links' scores, plus a term for the pair in its mode.
 
-    The scores, sharpened, are the logits. Their mean under the policy is also the main part of the
-    value, so the value loss teaches them the size of the rewards as well as their order.
+    The scores, sharpened, are the logits. Where only the slot's own reward counts, their mean
+    under the policy is also the main part of the value, so the value loss teaches them each reward
+    directly. Where a choice changes later slots, noisy returns would blur them, so the value has a
+    network of its own, and each link also hears a summary of all the others.
     """
 
     link_columns: Tensor
@@ -86,10 +101,10 @@ class PairNetwork(nn.Module):
         }.items():
             self.register_buffer(name, value, persistent=False)
 
-        # Where a choice changes later slots, each link also hears a summary of all the others.
-        summary = 8 if {"backlog", "need"} & set(layout.blocks) else 0
-        self.summary = _mlp(links.shape[1] + 1, width, summary) if summary else None
-        self.link = _mlp(links.shape[1] + 1 + summary, width, self._backoffs + 2)
+        inputs, summary = links.shape[1] + 1, 8 * lasting(config)
+        self.summary = _mlp(inputs, width, summary) if summary else None
+        self.critic = _Critic(inputs, 2 * width) if summary else None
+        self.link = _mlp(inputs + summary, width, self._backoffs + 2)
         self.pair = _mlp(pairs.shape[1], width, max(1, self._modes) * self._backoffs)
         self.log_sharpness = nn.Parameter(torch.zeros(()))
         self.power: nn.Sequential | None = None
@@ -105,6 +120,7 @@ class PairNetwork(nn.Module):
         inputs[:, self._price] = linear.clamp(max=_PRICE_CEILING)
 
         links = torch.cat([inputs[:, self.link_columns], self.directions.expand(batch, -1, 1)], 2)
+        own = links
         if self.summary is not None:
             summary = self.summary(links).mean(1, keepdim=True)
             links = torch.cat([links, summary.expand(-1, links.shape[1], -1)], 2)
@@ -118,6 +134,8 @@ class PairNetwork(nn.Module):
         logits = scores * torch.exp(4 * self.log_sharpness)
         if masks is not None:
             logits = logits.masked_fill(~masks[:, : logits.shape[1]], _MASKED)
+        if self.critic is not None:
+            return Scores(logits, self.critic(own), pairs)
         value = (logits.detach().softmax(1) * scores).sum(1) + 4 * worth.mean((1, 2))
         return Scores(logits, value, pairs)
 

@@ -69,13 +69,13 @@ class SharedPairPolicy(MaskableActorCriticPolicy):
     ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """Actions (sampled unless given), values, log-probabilities and entropies."""
         scores = self.network(obs.float(), self._masks(masks, len(obs)))
-        choice = Categorical(logits=scores.logits, validate_args=False)
+        choice: Any = Categorical(logits=scores.logits, validate_args=False)
         given = None if actions is None else actions.long().reshape(len(obs), -1)
         taken = choice.sample() if given is None else given[:, 0]
         log_probability, entropy = choice.log_prob(taken), choice.entropy()
         if self.network.power is not None:
             logits, paired = self.network.power_logits(scores.pairs, taken)
-            power = Categorical(logits=logits, validate_args=False)
+            power: Any = Categorical(logits=logits, validate_args=False)
             levels = power.sample() if given is None else given[:, 1:]
             log_probability = log_probability + paired * power.log_prob(levels).sum(1)
             entropy = entropy + paired * power.entropy().sum(1)

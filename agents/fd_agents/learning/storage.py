@@ -92,10 +92,7 @@ def _algorithm_of(path: Path) -> str:
     policy, buffer = (str(data.get(key)) for key in ("policy_class", "rollout_buffer_class"))
     if "sb3_contrib.common.maskable" in policy or "Maskable" in buffer:
         return "maskable_ppo"
-    if "SharedPair" in policy or "shared_policy" in policy:
-        if "clip_range" in data and "rollout_buffer_class" not in data:
-            return "maskable_ppo"
-    elif "sb3_contrib" in policy:
+    if "sb3_contrib" in policy:
         data = {}
     for key, algorithm in _SIGNS:
         if key in data:
@@ -112,9 +109,9 @@ def load_model(path: Path, config: CellConfig) -> Act:
         ("actions", actions_of(config).space(), model.action_space),
     ):
         if ours != theirs:
-            ours, theirs = (s if len(str(s)) < 50 else f"shape {s.shape}" for s in (ours, theirs))
+            here, saved = (s if len(str(s)) < 50 else f"shape {s.shape}" for s in (ours, theirs))
             raise ValueError(
-                f"{path} does not fit this cell: it has {name} of {theirs}, the cell of {ours}; "
+                f"{path} does not fit this cell: it has {name} of {saved}, the cell of {here}; "
                 "use the num_users, modes, actions and features that it was trained with"
             )
     return _ModelActor(model)

@@ -23,6 +23,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 
 from fd_agents.algorithms import ALGORITHMS, Recipe, default_params, default_policy
 from fd_agents.learning.shared_policy import SharedPairPolicy
+from fd_agents.learning.twins import MaskableTwinBuffer, TwinBuffer
 from fd_agents.learning.vec_env import FDCellVecEnv
 from fd_env.actions import actions_of
 from fd_env.config import CellConfig
@@ -101,6 +102,10 @@ def _arguments(recipe: Recipe) -> dict[str, Any]:
             inner[key] = _named(module, inner[key], key)
     if policy == "shared":
         arguments["policy"], inner["cell"] = SharedPairPolicy, recipe.config.model_dump()
+    if recipe.twins > 1:
+        masked = recipe.algorithm == "maskable_ppo"
+        arguments["rollout_buffer_class"] = MaskableTwinBuffer if masked else TwinBuffer
+        arguments["rollout_buffer_kwargs"] = {"twins": recipe.twins}
     rate = arguments["learning_rate"]
     if isinstance(rate, bool) or not isinstance(rate, int | float) or not 0 < rate < np.inf:
         raise OptionError(("learning_rate",), f"must be a number above 0, got {rate!r}")
@@ -178,7 +183,7 @@ def train_stage(
     else:
         model = _new_model(recipe, seed)
     model.set_random_seed(seed)
-    model.env.seed(env_seed)
+    model.env.unwrapped.seed(env_seed, recipe.twins)
 
     with tempfile.TemporaryDirectory() as folder:
         model.set_logger(configure(folder, ["tensorboard"]))

@@ -36,6 +36,12 @@ class FDCellVecEnv(VecEnv):
         self._reset_options()
         return observations
 
+    def seed(self, seed: int | None = None, twins: int = 1) -> Sequence[int | None]:
+        """Seed the next reset. Each run of ``twins`` neighbouring cells shares a seed."""
+        seeds = super().seed(seed)
+        self._seeds = [seeds[n // twins] for n in range(self.num_envs)]
+        return self._seeds
+
     def step_async(self, actions: Array) -> None:
         self._actions = actions
 

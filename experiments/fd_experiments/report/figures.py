@@ -95,7 +95,7 @@ def _ranking(results: Results) -> Drawing:
         shares = 100 * summary[f"share_{mode}"].to_numpy()
         entries[mode.upper()] = right.barh(range(len(summary)), shares, 0.65, start, color=shade)
         start = start + shares
-    names = summary["policy"].str[:40] + np.where(summary["fair"], "", " (unfair)")
+    names = [r["policy"][:40] + " (unfair)" * (not r["fair"]) for r in summary.to_dict("records")]
     left.set_yticks(range(len(summary)), names)
     left.invert_yaxis()
     left.set_xlabel(label)

@@ -1,0 +1,9 @@
+format_version: 1
+description: >-
+  Retrain the pretrained agent 'noisy'.
+  PPO picks users, mode and back-off from late, noisy reports.
+env_id: FDCellNoisy-v0
+policies:
+  - {name: ppo, type: ppo, train: {steps: 1.5e6, seeds: 3, checkpoints: 5, episode_slots: 300}}
+  - {name: jsmp, tune: {backoff_db: [3, 6, 9, 12], step: [0.25, 0.5, 1, 2]}}
+baseline: jsmp
