@@ -59,7 +59,7 @@ def parse_number(value: Any) -> Any:
     """Text such as ``"3e-4"`` or ``"1_000"`` as its number. Anything else comes back as it is."""
     if isinstance(value, str):
         text = value.strip().replace("\N{MINUS SIGN}", "-")
-        if _NUMBER.fullmatch(text):
+        if len(text) < 400 and _NUMBER.fullmatch(text):
             return float(text) if set(text) & set(".eE") else int(text)
     return value
 

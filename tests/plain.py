@@ -29,7 +29,7 @@ def rates(mode, a, b, h, s, x, y, model):
 
 
 def all_choices(config, channel):
-    """(uplink user, downlink user, mode, uplink rate, downlink rate) in the order of the actions."""
+    """(uplink user, downlink user, mode, uplink rate, downlink rate) for each action."""
     users, model = range(config.num_users), config.rate_model
     rows = [(i, -1, "hd", rate(channel.snr_ul[i], model), 0.0) for i in users]
     rows += [(-1, j, "hd", 0.0, rate(channel.snr_dl[j], model)) for j in users]

@@ -89,5 +89,7 @@ class Recipe(NamedTuple):
         if self.config.channel_trace is not None:  # its episodes are fixed parts of the trace
             return self.config.episode_slots
         fit = min(self.config.episode_slots, self.steps // (self.stages * self.envs))
+        if not ALGORITHMS[self.algorithm].on_policy:  # few envs, so they need more drops each
+            fit = min(fit, 200)
         window = self.config.window_slots or 1
         return max(1, (self.episode_slots or max(fit, 50)) // window) * window

@@ -65,12 +65,13 @@ def _read(folder: Path, name: str) -> pd.DataFrame:
         converters=dict.fromkeys(_TEXT, str),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
         low_memory=False,
     )
     if not {"point", "policy"} <= set(table):
         raise ValueError(f"{path} has lost columns; the same 'fdcell run' writes it again")
-    return _map_text(table.fillna({name: "" for name in _TEXT if name in table}), unescape_cell)
+    for column in set(_TEXT) & set(table):
+        table[column] = table[column].astype(object).where(table[column].notna(), "")
+    return _map_text(table, unescape_cell)
 
 
 def read_results(folder: Path) -> list[Results]:

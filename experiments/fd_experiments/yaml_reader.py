@@ -1,5 +1,6 @@
 """YAML as plain data, with the line of every key. No tag ever builds an object."""
 
+import re
 from typing import Any, NamedTuple
 
 from ruamel.yaml import YAML, events, nodes
@@ -61,7 +62,7 @@ class _Builder:
         _check_limits(line, depth, self._count)
         self.lines.setdefault(where, line)
         tag = str(node.tag)
-        if tag.rpartition("tag:yaml.org,2002:")[2] not in ("str", "int", "float", "map", "seq"):
+        if not re.fullmatch(r"tag:yaml\.org,2002:[a-z]+", tag):
             raise YamlError(line, f"tags such as {tag!r} are not read; write the plain value")
         if isinstance(node, nodes.MappingNode):
             return self._mapping(node, where, depth)
@@ -76,7 +77,7 @@ class _Builder:
             return text
         if text.lower() == "none" and where and "udi_knowledge" in where:
             return text
-        return _WORDS.get(text.lower(), parse_number(text[:400]) if len(text) < 400 else text)
+        return _WORDS.get(text.lower(), parse_number(text))
 
     def _mapping(self, node: Any, where: Where, depth: int) -> dict[str, Any]:
         own: dict[str, Any] = {}

@@ -1,10 +1,10 @@
 import gymnasium as gym
 import numpy as np
-import plain
 import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
+import plain
 from fd_agents import JSMP, Greedy, Optimal, ProportionalFair, Random, RoundRobin, upper_bound
 
 HEAVY = np.array([[0.3, 0.2, 0.2], [0.1, 0.3, 0.3]])  # sums to 1.4

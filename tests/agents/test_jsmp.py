@@ -2,9 +2,9 @@ from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
-import plain
 import pytest
 
+import plain
 from fd_agents import JSMP
 from fd_env import decode_action, unpack_observation
 

@@ -2,9 +2,9 @@ from functools import partial
 
 import gymnasium as gym
 import numpy as np
-import plain
 import pytest
 
+import plain
 from fd_agents import (
     JSMP,
     DelayAwareFair,

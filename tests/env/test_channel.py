@@ -1,9 +1,9 @@
 import gymnasium as gym
 import numpy as np
-import plain
 import pytest
 from scipy import special, stats
 
+import plain
 from fd_env import CellConfig
 from fd_env.channel import episode_gains
 from fd_env.geometry import drop_users

@@ -6,11 +6,11 @@ import warnings
 
 import gymnasium as gym
 import numpy as np
-import plain
 import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
+import plain
 from fd_env import decode_action, encode_action, unpack_observation
 from fd_env.presets import PRESETS
 

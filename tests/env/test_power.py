@@ -1,9 +1,9 @@
 import numpy as np
-import plain
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import plain
 from fd_env import optimal_power
 
 OWN_TABLE = [(-3.0, 0.5), (4.0, 1.0), (11.0, 3.0), (25.0, 6.0)]

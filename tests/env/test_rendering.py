@@ -2,9 +2,9 @@ import copy
 
 import gymnasium as gym
 import numpy as np
-import plain
 import pytest
 
+import plain
 from fd_env import encode_action
 
 

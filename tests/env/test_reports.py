@@ -1,8 +1,8 @@
 import gymnasium as gym
 import numpy as np
-import plain
 import pytest
 
+import plain
 from fd_env import encode_action, unpack_observation
 
 

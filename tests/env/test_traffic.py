@@ -2,9 +2,9 @@ from collections import deque
 
 import gymnasium as gym
 import numpy as np
-import plain
 import pytest
 
+import plain
 from fd_agents import Random
 from fd_env import CellConfig, unpack_observation
 from fd_env.features.arrivals import Arrivals

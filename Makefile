@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint install wheel-check lowest-check
+
+run: install
+	$(BIN)/fdcell run quickstart
+
+test: lint
+	$(BIN)/pytest -n auto
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --no-compile -c constraints.txt -e ".[dev]"
+	touch $@
+
+# Installs the wheel, without extras, in a fresh venv outside the checkout.
+wheel-check: install
+	bash .ci/check-wheel
+
+# Runs the tests on the lowest versions that pyproject.toml allows.
+lowest-check:
+	PYTHON=$(PYTHON) bash .ci/check-lowest

@@ -1,0 +1,11 @@
+format_version: 1
+description: >-
+  Late, noisy channel reports.
+  The objective is the utility that gets through.
+env_id: FDCellNoisy-v0
+policies:
+  - {name: jsmp, tune: {backoff_db: [3, 6, 9, 12], step: [0.25, 0.5, 1, 2]}}
+  - pretrained
+  - {name: optimal, tune: {backoff_db: [3, 6, 9], step: [0.25, 0.5, 1, 2]}}
+  - {name: expected_utility, tune: {step: [0.25, 0.5, 1, 2]}}
+baseline: jsmp

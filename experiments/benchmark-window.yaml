@@ -1,0 +1,11 @@
+format_version: 1
+description: >-
+  Every link served twice in each 24 slots.
+  The objective is the utility, and every policy acts under the same mask.
+env_id: FDCellWindow-v0
+policies:
+  - {name: jsmp, tune: {step: [0.1, 0.2, 0.35, 0.5, 0.75, 1, 2]}}
+  - pretrained
+  - {name: optimal, tune: {step: [0.5, 1, 2, 4, 8, 16, 32]}}
+  - greedy
+baseline: jsmp

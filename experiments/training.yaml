@@ -1,0 +1,14 @@
+format_version: 1
+description: >-
+  Every training experiment in one run.
+  Agents that two parts share are trained once.
+parts:
+  - train-default
+  - train-users
+  - train-hotspot
+  - train-lte
+  - train-mlp
+  - train-algorithms
+  - train-noisy
+  - train-traffic
+  - train-window

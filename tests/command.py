@@ -1,0 +1,53 @@
+"""Running ``fdcell`` as a user does."""
+
+import contextlib
+import io
+import signal
+import subprocess
+import sys
+import time
+import warnings
+from types import SimpleNamespace
+from unittest import mock
+
+from fd_experiments.cli import main
+
+
+def fdcell(*arguments):
+    """Run the command in this process. Returns its exit code and what it printed."""
+    out, err, handler = io.StringIO(), io.StringIO(), signal.getsignal(signal.SIGTERM)
+    with (
+        mock.patch.object(sys, "argv", ["fdcell", *map(str, arguments)]),
+        mock.patch.object(warnings, "formatwarning"),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+    ):
+        try:
+            main()
+        except SystemExit as stop:
+            return SimpleNamespace(code=stop.code, out=out.getvalue(), err=err.getvalue())
+        finally:
+            signal.signal(signal.SIGTERM, handler)
+
+
+def run(folder, text, *arguments, out="out"):
+    """Run an experiment on one job, and return its result folder."""
+    (folder / "e.yaml").write_text(text, encoding="utf-8")
+    done = fdcell("run", folder / "e.yaml", "--out", folder / out, "--jobs", 1, *arguments)
+    assert done.code == 0, done.err
+    return folder / out
+
+
+def start(*arguments, **options):
+    """Start the command as the leader of its own process group."""
+    command = [sys.executable, "-m", "fd_experiments", *map(str, arguments)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, start_new_session=True, **pipes, **options)
+
+
+def wait_until(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return value

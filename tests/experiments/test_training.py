@@ -1,0 +1,102 @@
+import shutil
+
+import pandas as pd
+import pytest
+
+from command import fdcell, run
+from fd_experiments import runner
+
+HEAD = "episodes: 2\nvalidation_episodes: 2\nbound: false\nenv: {episode_slots: 24, num_users: 2}\n"
+SHORT = "train: {steps: 256, envs: 4, checkpoints: 2}"
+OFF_POLICY = "params: {learning_starts: 200, batch_size: 16, train_freq: [2, step]}"
+LEARNERS = {
+    "ppo": "",
+    "maskable_ppo": "",
+    "a2c": "",
+    "dqn": OFF_POLICY,
+    "sac": OFF_POLICY,
+    "td3": OFF_POLICY,
+    "ppo-powers": "type: ppo, env: {actions: multi_discrete}",
+    "ppo-box": "type: ppo, env: {actions: continuous}",
+    "ppo-mlp": "type: ppo, params: {policy: MlpPolicy, policy_kwargs: {activation_fn: ReLU}}",
+}
+EVERY = (
+    HEAD + "policies:\n" + "".join(f"- {{name: {n}, {SHORT}, {m}}}\n" for n, m in LEARNERS.items())
+)
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    return run(tmp_path_factory.mktemp("trained"), EVERY)
+
+
+def test_every_algorithm_trains_logs_and_is_tested_as_it_was_saved(trained, tmp_path):
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+    entries = ""
+    for name in LEARNERS:
+        assert (
+            EventAccumulator(str(trained / "tensorboard" / name / "seed-0"))
+            .Reload()
+            .Tags()["scalars"]
+        )
+        kind = "continuous" if name in ("sac", "td3", "ppo-box") else "schedule"
+        kind = "multi_discrete" if name == "ppo-powers" else kind
+        path = trained / "agents" / name / "seed-0" / "model.zip"
+        params = "params: {catch_up: 3}" * path.with_name("weights.safetensors").exists()
+        entries += f"- {{name: {name}, path: '{path}', env: {{actions: {kind}}}, {params}}}\n"
+    shutil.copytree(trained / "agents/ppo/seed-0", tmp_path / "folder")
+    again = run(tmp_path, f"{HEAD}policies:\n{entries}- {{name: folder, path: folder}}")
+    first, second = (pd.read_csv(out / "summary.csv")["utility"] for out in (trained, again))
+    assert second.tolist() == [*first, first[0]]
+    assert "learning.pdf" in [path.name for path in (trained / "figures").iterdir()]
+
+
+def test_training_that_was_stopped_resumes_to_the_same_agents(trained, tmp_path, monkeypatch):
+    keep, calls = runner._keep, iter(range(len(LEARNERS) + 2))
+
+    def keep_until_interrupted(*arguments):
+        if next(calls, None) is None:
+            raise KeyboardInterrupt
+        keep(*arguments)
+
+    (tmp_path / "e.yaml").write_text(EVERY)
+    arguments = (tmp_path / "e.yaml", "--out", tmp_path / "out", "--jobs", 1)
+    with monkeypatch.context() as patch:
+        patch.setattr(runner, "_keep", keep_until_interrupted)
+        assert fdcell("train", *arguments).code == 130
+    assert len(fdcell("train", *arguments).out.splitlines()) == len(LEARNERS)
+    assert (run(tmp_path, EVERY) / "summary.csv").read_text() == (
+        trained / "summary.csv"
+    ).read_text()
+
+
+def test_ppo_learns_and_its_checkpoint_is_chosen_on_validation(tmp_path):
+    text = """
+episodes: 8
+validation_episodes: 4
+env: {episode_slots: 1000, num_users: 3}
+policies: [jsmp, random, {name: ppo, train: {steps: 3e4, envs: 64, checkpoints: 2, seeds: 2}}]
+"""
+    out = run(tmp_path, text)
+    summary = pd.read_csv(out / "summary.csv").set_index("policy")
+    assert summary.loc["random", "fraction_of_bound"] < 0.8
+    assert summary.loc["ppo", "fraction_of_bound"] > 0.97
+    assert summary.loc["ppo", "worst_share"] > 0.95
+    assert summary.loc["ppo", "utility_seed_ci"] > 0
+    for _, curve in pd.read_csv(out / "curves.csv").groupby("train_seed"):
+        order = curve.assign(share=curve["worst_share"].clip(upper=0.98))
+        assert order.sort_values(["share", "objective"])["chosen"].tolist() == [False, True]
+        assert (curve["jsmp"] != summary.loc["jsmp", "utility"]).all()
+        assert (curve["jsmp"] < curve["bound"]).all()
+
+
+def test_train_takes_an_algorithm_and_keeps_to_the_mask(tmp_path):
+    settings = ["env_id=FDCellWindow-v0", "env.episode_slots=48", "policies.0.train.envs=8"]
+    settings += ["policies.0.train.checkpoints=1"]
+    arguments = [word for setting in settings for word in ("--set", setting)]
+    done = fdcell("train", "maskable-ppo", "--steps", "1e2", "--out", tmp_path / "a", *arguments)
+    assert done.code == 0, done.err
+    text = "env_id: FDCellWindow-v0\nepisodes: 2\nenv: {episode_slots: 48}\n"
+    out = run(tmp_path, f"{text}policies: [{{path: '{done.out.strip()}'}}]")
+    assert pd.read_csv(out / "summary.csv")["window_share"].tolist() == [1]
