@@ -54,6 +54,8 @@ class CellConfig(BaseModel):
     """Fixed (x, y) of each user in metres from the base station: a list, or a CSV file."""
     los: Annotated[Literal["3gpp", "always", "never"], AnyCase] = "3gpp"
     """Line of sight: by distance as in 3GPP's indoor hotzone, always, or never."""
+    udi_los: Annotated[Literal["3gpp", "always", "never"] | None, AnyCase] = None
+    """The same for links between users, if it differs from los."""
     shadowing_los_db: Real = Field(3.0, ge=0, le=20)
     """Standard deviation of shadowing with line of sight."""
     shadowing_nlos_db: Real = Field(4.0, ge=0, le=20)

@@ -36,7 +36,9 @@ def mean_gains(
     lengths = distances(positions)
     chance = np.array([rng.random(lengths.shape[1]) for rng in rngs])
     shadow = np.array([rng.standard_normal(lengths.shape[1]) for rng in rngs])
-    los = chance < {"3gpp": los_probability(lengths), "always": 1.0, "never": 0.0}[config.los]
+    rules = {"3gpp": los_probability(lengths), "always": 1.0, "never": 0.0}
+    to_bs = np.arange(lengths.shape[1]) < config.num_users
+    los = chance < np.where(to_bs, rules[config.los], rules[config.udi_los or config.los])
     shadow *= np.where(los, config.shadowing_los_db, config.shadowing_nlos_db)
     gains: Floats = np.power(10.0, (shadow - path_loss_db(lengths, los)) / 10)
     return gains

@@ -24,7 +24,7 @@ def film(case: Case, seed: int, skip: int, frames: int) -> bytes:
     for slot in range(skip + frames):
         observation, *_ = env.step(driver.act(observation, env.action_masks))
         if slot >= skip:
-            pictures.append(Image.fromarray(env.render()).quantize(48, Image.Quantize.FASTOCTREE))
+            pictures.append(Image.fromarray(env.render()).quantize(64))
     buffer = io.BytesIO()
     pictures[0].save(buffer, "GIF", save_all=True, append_images=pictures[1:], duration=500, loop=0)
     return buffer.getvalue()

@@ -54,7 +54,7 @@ class Reports(Feature):
         self._known_mean = mean.copy()
         if config.udi_knowledge == "none":
             typical = np.array(max(1.0, _MEAN_DISTANCE * config.cell_size_m))
-            loss_db = path_loss_db(typical, np.array(config.los != "never"))
+            loss_db = path_loss_db(typical, np.array((config.udi_los or config.los) != "never"))
             self._known_mean[:, config.num_users :] = 10 ** (-loss_db / 10)
 
     @staticmethod

@@ -80,6 +80,9 @@ def describe(scene: Scene) -> str:
         column = round((x / scene.config.cell_size_m + 0.5) * (_MAP_COLUMNS - 1))
         column = min(column, _MAP_COLUMNS - len(mark))
         row = round((0.5 - y / scene.config.cell_size_m) * (_MAP_ROWS - 1))
+        around = slice(max(column - 1, 0), column + len(mark) + 1)
+        near = [r for r in (row, row + 1, row - 1) if 0 <= r < _MAP_ROWS]
+        row = next((r for r in near if not "".join(grid[r][around]).strip()), row)
         grid[row][column : column + len(mark)] = mark
     edge = f"+{'-' * _MAP_COLUMNS}+"
     plan = [edge, *(f"|{''.join(row)}|" for row in grid), edge]

@@ -57,6 +57,8 @@ def test_path_loss_by_hand():
     ]  # 10 m is -2 decades of km; the users count as 1 m apart
     assert losses_db(positions, 1, los="always", **NO_SHADOW)[0, ::2] == pytest.approx([55.7, 38.8])
     assert losses_db(positions, 1, los="never", **NO_SHADOW)[0, ::2] == pytest.approx([60.8, 17.5])
+    mixed = losses_db(positions, 1, los="always", udi_los="never", **NO_SHADOW)
+    assert mixed[0, ::2] == pytest.approx([55.7, 17.5])
 
 
 @pytest.mark.parametrize(("metres", "chance"), [(18, 1), (27, 0.7165), (36, 0.5134), (60, 0.5)])

@@ -134,7 +134,8 @@ def _sweep(results: Results) -> Drawing:
     for axes in panels[::2]:
         axes.set_ylabel(label)
     _legend(figure, {policy: Patch(color=colour) for policy, colour in colours.items()})
-    caption = "Whiskers are 95% intervals. Hatched bars are unfair."
+    caption = "Whiskers are 95% intervals."
+    caption += "" if results.summary["fair"].all() else " Hatched bars are unfair."
     if len(groups) > MOST_PANELS:
         caption += f" The first {MOST_PANELS} of {len(groups)} panels are drawn."
     return Drawing("sweep", caption, figure)

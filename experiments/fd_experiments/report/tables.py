@@ -49,7 +49,7 @@ COLUMNS = {
     "delay_mean_ms": Column("mean delay, ms", 1),
     "delay_p95_ms": Column("95% delay, ms", 1),
     "drop_rate": Column("dropped", 2, percent=True),
-    "pairs_at_best": Column("pairs where no rule does better", 1, percent=True),
+    "pairs_at_best": Column("pairs unbeaten", 1, percent=True),
 }
 
 
@@ -104,7 +104,8 @@ def main_table(results: Results, brief: bool = False) -> Table:
     if not brief:
         names[2:2] = ["lead", "bound"]
     with_interval = ("objective", "utility", "gain", "lead", *["fraction_of_bound"] * (not brief))
-    return _table(results, "Ranking", names, with_interval.__contains__, ranks=True)
+    title = "Ranking" if "rank" in results.summary else "Power rules"
+    return _table(results, title, names, with_interval.__contains__, ranks=True)
 
 
 def detail_tables(results: Results) -> list[Table]:
@@ -154,7 +155,8 @@ def notes(results: Results) -> list[str]:
     if "rank" not in summary:
         return [f"{said[0]}."]
     said[0] += " and the training seeds." if summary["seeds"].max() > 1 else "."
-    said.append(f"Gains are over {results.baseline}, paired by drop.")
+    if summary["policy"].nunique() > 1:
+        said.append(f"Gains are over {results.baseline}, paired by drop.")
     if not summary["fair"].all():
         said.append(f"Unfair: a worst share under {FAIR_SHARE}. Such a policy is not ranked.")
     for covers, rows in summary[summary["bound_covers"] != ""].groupby("bound_covers", sort=False):
