@@ -43,7 +43,7 @@ def read_text(path: Path) -> str:
 
 def _split(text: str) -> list[tuple[int, list[str]]]:
     """Rows that hold something, with line numbers. The last such line shows the separator."""
-    lines = ["" if line.lstrip().startswith("#") else line for line in text.split("\n")]
+    lines = ["" if line.lstrip().startswith("# ") else line for line in text.split("\n")]
     sample = next((line for line in reversed(lines) if re.search(r"\d", line)), "").strip()
     separator = next((mark for mark in ";\t|," if mark in sample), " ")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -68,8 +68,8 @@ def _heading(cell: str, unit: str, where: str) -> str:
 def read_columns(path: Path, columns: dict[str, str]) -> list[list[float]]:
     """The numbers in a CSV file's columns, given as {name: unit}.
 
-    The header may be missing if the file holds just those columns, in order. Lines above the data
-    that hold fewer than two numbers are titles.
+    The header may be missing if the file holds just those columns, in order. Lines of text above the
+    data are titles, and lines that start with "# " are comments.
     """
     try:
         rows = _split(read_text(path))
@@ -90,7 +90,7 @@ def read_columns(path: Path, columns: dict[str, str]) -> list[list[float]]:
             unknown_header = row if len(filled) == len(names) else None
             continue
         if where is None:
-            if numbers < 2 and row[filled[0]][0].isalpha():
+            if numbers < 2 and len(filled) != len(names) and row[filled[0]][0].isalpha():
                 continue
             if len(filled) != len(names) or (unknown_header and " " not in unknown_header[0]):
                 raise ValueError(

@@ -1,5 +1,6 @@
 """The ``fdcell`` command. Heavy libraries load inside the commands that use them."""
 
+import io
 import json
 import signal
 import sys
@@ -232,6 +233,8 @@ def main() -> None:
     """Exit with 0 on success, 1 if a run failed, 2 for a mistake in the input, 130 on Ctrl-C."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch system stops a job
     warnings.formatwarning = lambda message, *_, **__: f"fdcell: warning: {message}\n"
+    if isinstance(sys.stdout, io.TextIOWrapper):  # not every terminal has every character
+        sys.stdout.reconfigure(errors="replace")
     try:
         app()
     except (ValueError, MissingExtraError, OSError) as error:

@@ -77,7 +77,7 @@ def _at(*where: str | int) -> Iterator[None]:
 def _cell(layers: Layers, folder: Path) -> CellConfig:
     options = {key: value for _, layer in layers for key, value in layer.items()}
     for key in ("positions", "channel_trace", "rate_model"):
-        if isinstance(name := options.get(key), str) and Path(name).suffix:
+        if isinstance(name := options.get(key), str) and (key != "rate_model" or Path(name).suffix):
             options[key] = _path(name, folder)
     try:
         return CellConfig(**options)

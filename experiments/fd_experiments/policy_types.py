@@ -82,7 +82,12 @@ def build(maker: Maker, config: CellConfig) -> Any:
             check_keys(maker.params, [parameter.name for parameter in parameters])
         except OptionError as error:
             raise error.under("params") from None
-    policy = factory(idle_env(config), *arguments, **maker.params)
+    env = idle_env(config)
+    try:
+        inspect.signature(factory).bind(env, *arguments, **maker.params)
+    except TypeError as error:
+        raise ValueError(f"{maker.type} is called with an env and its params: {error}") from None
+    policy = factory(env, *arguments, **maker.params)
     if not callable(getattr(policy, "predict", None)):
         raise ValueError(f"{maker.type} needs a method predict(observation) -> (action, state)")
     return policy

@@ -45,7 +45,10 @@ class Driver:
         if "action_masks" in self._takes:
             arguments["action_masks"] = masks()
         taken = {key: value for key, value in arguments.items() if key in self._takes}
-        result = self._policy.predict(observations, **taken)
+        try:
+            result = self._policy.predict(observations, **taken)
+        except Exception as error:  # a fault in code, whatever its type, so keep the traceback
+            raise RuntimeError(f"{type(self._policy).__name__}.predict failed: {error}") from error
         if not isinstance(result, tuple) or len(result) != 2:
             raise ValueError(f"predict must return (action, state), got {result!r:.80}")
         self._state, self._first = result[1], False

@@ -135,6 +135,8 @@ def _work_through(todo: dict[str, Task], store: Store, workers: Workers, console
                     running[workers.executor.submit(run_task, *arguments)] = key
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     task = todo[key := running.pop(future)]
+                    if isinstance(error := future.exception(), ValueError):
+                        raise ValueError(f"{task.label}: {error}") from error
                     _keep(store, key, task, future.result())
                     progress.advance(bars[task.label], max(task.slots, 1))
                     for later in unblocks[key]:

@@ -92,6 +92,8 @@ def test_csv_files_are_read_as_people_save_them(tmp_path, form):
         ("1,6,7\n2,8,9\n", "line 1: cannot tell which columns"),
         ("lat,lon\n6,7\n", "cannot tell which columns"),
         ("x (km),y (km)\n6,7\n", "convert it to metres"),
+        ("x,y\n#DIV/0!,2\n6,7\n", "line 2: x must be a plain number"),
+        ("n/a,2\n6,7\n", "line 1: x must be a plain number"),
         ("x,y\n", "no rows"),
     ],
 )

@@ -90,6 +90,9 @@ def test_a_users_policy_beside_the_file_takes_part(tmp_path):
     text = "episodes: 2\npolicies: [{type: 'own_policy:Fixed', params: {action: 0}}]"
     row = pd.read_csv(run(tmp_path, text) / "summary.csv").iloc[0]
     assert (row["throughput_dl"], row["share_hd"], row["fair"]) == (0, 1, False)
+    arguments = ("run", tmp_path / "e.yaml", "--out", tmp_path / "bad", "--jobs", 1, "--set")
+    assert "Fixed: action 99 is outside" in fdcell(*arguments, "policies.0.params.action=99").err
+    assert "required argument: 'action'" in fdcell(*arguments, "policies.0.params={}").err
 
 
 def test_init_writes_a_valid_file_and_never_overwrites(tmp_path):
