@@ -36,7 +36,11 @@ def mean_gains(
     lengths = distances(positions)
     chance = np.array([rng.random(lengths.shape[1]) for rng in rngs])
     shadow = np.array([rng.standard_normal(lengths.shape[1]) for rng in rngs])
-    rules = {"3gpp": los_probability(lengths), "always": 1.0, "never": 0.0}
+    rules: dict[str, Floats | float] = {
+        "3gpp": los_probability(lengths),
+        "always": 1.0,
+        "never": 0.0,
+    }
     to_bs = np.arange(lengths.shape[1]) < config.num_users
     los = chance < np.where(to_bs, rules[config.los], rules[config.udi_los or config.los])
     shadow *= np.where(los, config.shadowing_los_db, config.shadowing_nlos_db)

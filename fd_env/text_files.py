@@ -68,8 +68,8 @@ def _heading(cell: str, unit: str, where: str) -> str:
 def read_columns(path: Path, columns: dict[str, str]) -> list[list[float]]:
     """The numbers in a CSV file's columns, given as {name: unit}.
 
-    The header may be missing if the file holds just those columns, in order. Lines of text above the
-    data are titles, and lines that start with "# " are comments.
+    The header may be missing if the file holds just those columns, in order. Lines of text above
+    the data are titles, and lines that start with "# " are comments.
     """
     try:
         rows = _split(read_text(path))

@@ -8,8 +8,8 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
-from command import fdcell
 
+from command import fdcell
 from fd_env import CellConfig
 from fd_experiments.spec import Experiment, PolicySpec, Train
 

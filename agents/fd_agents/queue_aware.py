@@ -1,6 +1,6 @@
 """Schedulers for cells with queues."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,26 +11,36 @@ from fd_env.arrays import Floats, Ints
 from fd_env.config import CellConfig
 
 
-def _require_queues(config: CellConfig, name: str) -> None:
+class _Weighing(NamedTuple):
+    """What both schedulers do with their weights. The defaults give the textbook rules."""
+
+    exponent: float
+    price_weight: float
+    downlink_weight: float
+
+    def scores(self, slot: Slot, urgency: Floats, priorities: Floats | float) -> Floats:
+        """Sum of weight * rate over a choice's links, plus the prices of those it serves.
+
+        Weights are scaled to a largest of 1, so ``price_weight`` means the same at any load.
+        """
+        weights = priorities * urgency**self.exponent * (urgency > 0)
+        weights[:, weights.shape[1] // 2 :] *= self.downlink_weight
+        weights /= np.maximum(weights.max(axis=1, keepdims=True), 1e-300)
+        prices = self.price_weight * slot.by_choice(slot.read("price")) * slot.served
+        scores: Floats = (slot.by_choice(weights) * slot.rates + prices).sum(axis=0)
+        return scores
+
+
+def _weighing(config: CellConfig, *values: float) -> _Weighing:
     if config.traffic == "full_buffer":
-        raise ValueError(f"{name} needs queues; use FDCellTraffic-v0 or set traffic='poisson'")
-
-
-def _weighted_rates(slot: Slot, weights: Floats, price_weight: float) -> Floats:
-    """Sum of weight * rate over a choice's links, plus the prices of those it serves.
-
-    Weights are scaled to a largest of 1, so ``price_weight`` means the same at any load.
-    """
-    weights = weights / np.maximum(weights.max(axis=1, keepdims=True), 1e-300)
-    prices = price_weight * slot.by_choice(slot.read("price")) * slot.served
-    scores: Floats = (slot.by_choice(weights) * slot.rates + prices).sum(axis=0)
-    return scores
+        raise ValueError("this policy needs queues; use FDCellTraffic-v0 or set traffic='poisson'")
+    return _Weighing(*map(non_negative, _Weighing._fields, values, (10, 1e6, 1e6)))
 
 
 class MaxWeight(Policy):
     """The choice with the largest sum of backlog^``exponent`` * rate.
 
-    ``price_weight`` adds the env's fairness prices; 0 is the textbook rule.
+    ``downlink_weight`` multiplies the downlinks' terms, and ``price_weight`` adds the env's prices.
     """
 
     def __init__(
@@ -38,22 +48,20 @@ class MaxWeight(Policy):
         env: Any,
         exponent: float = 1.0,
         price_weight: float = 0.0,
+        downlink_weight: float = 1.0,
         backoff_db: float | None = None,
     ) -> None:
         super().__init__(env, backoff_db)
-        _require_queues(self.config, "max-weight")
-        self.exponent = non_negative("exponent", exponent, 10)
-        self.price_weight = non_negative("price_weight", price_weight)
+        self._weighing = _weighing(self.config, exponent, price_weight, downlink_weight)
 
     def choose(self, slot: Slot) -> Ints:
-        weights = slot.read("backlog") ** self.exponent
-        return slot.best(_weighted_rates(slot, weights, self.price_weight)) + self.first_choice
+        return slot.best(self._weighing.scores(slot, slot.read("backlog"), 1.0)) + self.first_choice
 
 
 class DelayAwareFair(ProportionalFair):
-    """Proportional fair, with each link weighted by its oldest packet's age^``exponent``.
+    """Proportional fair, with each link weighted by its oldest packet's age^``exponent`` (M-LWDF).
 
-    ``price_weight`` adds the env's fairness prices; 0 is the textbook rule (M-LWDF).
+    The other arguments are those of ``MaxWeight`` and ``ProportionalFair``.
     """
 
     def __init__(
@@ -61,15 +69,12 @@ class DelayAwareFair(ProportionalFair):
         env: Any,
         exponent: float = 1.0,
         price_weight: float = 0.0,
+        downlink_weight: float = 1.0,
         memory_slots: float = 100,
         backoff_db: float | None = None,
     ) -> None:
         super().__init__(env, memory_slots, backoff_db)
-        _require_queues(self.config, "delay-aware proportional fair")
-        self.exponent = non_negative("exponent", exponent, 10)
-        self.price_weight = non_negative("price_weight", price_weight)
+        self._weighing = _weighing(self.config, exponent, price_weight, downlink_weight)
 
     def scores(self, slot: Slot, priorities: Floats) -> Floats:
-        ages = slot.read("age")
-        weights = priorities * ages**self.exponent * (ages > 0)
-        return _weighted_rates(slot, weights, self.price_weight)
+        return self._weighing.scores(slot, slot.read("age"), priorities)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from distributed import Client, KilledWorker, WorkerPlugin
+from distributed.comm import resolve_address
 
 from fd_experiments import shipping
 from fd_experiments.workers import RunError, Workers
@@ -36,6 +37,10 @@ class _Ship(WorkerPlugin):  # type: ignore[misc]
 @contextmanager
 def cluster_workers(address: str, files: list[Path]) -> Iterator[Workers]:
     """The workers of the scheduler at an address. Dask reruns the tasks of a lost worker."""
+    try:
+        resolve_address(address)
+    except (ValueError, OSError) as error:
+        raise ValueError(f"--scheduler takes an address like tcp://host:8786: {error}") from None
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
     except OSError:
