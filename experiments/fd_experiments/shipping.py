@@ -27,7 +27,7 @@ def remove(root: Path) -> None:
     _roots.remove(root)
     sys.path[:] = [entry for entry in sys.path if not entry.startswith(str(root))]
     for name, module in list(sys.modules.items()):
-        if str(vars(module).get("__spec__") if module else "").count(str(root)):
+        if str(root) in str(getattr(module, "__dict__", {}).get("__spec__")):
             del sys.modules[name]
     shutil.rmtree(root, ignore_errors=True)
 

@@ -79,6 +79,16 @@ def test_the_power_head_gives_a_proper_distribution_and_survives_saving(tmp_path
     np.testing.assert_array_equal(best[0][0], best[1][0])
 
 
+def test_the_distribution_is_the_one_that_is_trained():
+    env = gym.make("FDCell-v0")
+    policy, observation = (
+        PPO(SharedPairPolicy, env).policy,
+        torch.tensor(env.reset(seed=0)[0])[None],
+    )
+    action, _, log_chance = policy(observation)
+    torch.testing.assert_close(policy.get_distribution(observation).log_prob(action), log_chance)
+
+
 def test_the_shared_policy_asks_for_its_cell():
     with pytest.raises(ValueError, match="policy_kwargs"):
         PPO(SharedPairPolicy, gym.make("FDCell-v0", num_users=3))

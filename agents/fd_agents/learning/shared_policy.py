@@ -93,6 +93,13 @@ class SharedPairPolicy(MaskableActorCriticPolicy):
     ) -> tuple[Tensor, Tensor, Tensor]:
         return self._run(obs, action_masks, actions)[1:]
 
+    def get_distribution(self, obs: Any, action_masks: Any = None) -> Any:
+        """The distribution of schedule actions."""
+        if self.network.power is not None:
+            raise ValueError("the powers depend on the choice drawn; use evaluate_actions")
+        scores = self.network(obs.float(), self._masks(action_masks, len(obs)))
+        return self.action_dist.proba_distribution(action_logits=scores.logits)
+
     def predict_values(self, obs: Any) -> Tensor:
         value: Tensor = self.network(obs.float()).value[:, None]
         return value
