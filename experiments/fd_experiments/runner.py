@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections import Counter, defaultdict, deque
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -122,7 +122,8 @@ def _work_through(todo: dict[str, Task], store: Store, workers: Workers, console
     running: dict[Future[work.Files], str] = {}
 
     columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
-    with Progress(*columns, console=console, disable=not console.is_terminal) as progress:
+    progress = Progress(*columns, console=console)
+    with progress if console.is_terminal else nullcontext():
         sizes = Counter[str]()
         for task in todo.values():
             sizes[task.label] += max(task.slots, 1)
