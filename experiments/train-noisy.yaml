@@ -5,5 +5,5 @@ description: >-
 env_id: FDCellNoisy-v0
 policies:
   - {name: ppo, type: ppo, train: {steps: 1.5e6, seeds: 3, checkpoints: 5, episode_slots: 300}}
-  - {name: jsmp, tune: {backoff_db: [3, 6, 9, 12], step: [0.25, 0.5, 1, 2]}}
+  - {name: jsmp, tune: {backoff_db: [3, 6, 9, 12], step: [0.03, 0.1, 0.25, 1]}}
 baseline: jsmp
