@@ -54,6 +54,14 @@ def _to_ratios(gains: Floats, scales: Floats, out: Array) -> None:
             ratios[m] = min(max(row[m] * scales[m], 1 / _WIDEST), _WIDEST)
 
 
+@kernel
+def _from_ratios(ratios: Floats, scales: Floats) -> None:
+    for n in range(len(ratios)):
+        row = ratios[n]
+        for m in range(len(scales)):
+            row[m] = row[m] / scales[m] if row[m] >= 1.01 / _WIDEST else 0.0
+
+
 class GainScale:
     """Gains are observed as (ratio in dB - 30) / 20: uplink SNR for G, and INR for H."""
 
@@ -71,8 +79,8 @@ class GainScale:
 
     def gains(self, observed: Array) -> Floats:
         """Observed values (..., M) as linear gains. The lower limit stands for no gain at all."""
-        gains: Floats = np.multiply(observed, 1 / _PER_NEPER, dtype=np.float64)
+        gains = observed.astype(np.float64, order="C")
+        gains *= 1 / _PER_NEPER
         np.exp(gains, out=gains)
-        gains[gains < 1.01 / _WIDEST] = 0
-        gains /= self._scales
+        _from_ratios(gains.reshape(-1, len(self._scales)), self._scales)
         return gains

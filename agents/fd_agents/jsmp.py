@@ -156,7 +156,10 @@ def _schedule(
     scratch: Floats,
     out: Ints,
 ) -> None:
-    """Write each cell's picked link and its choice into ``out`` (2, N)."""
+    """Write each cell's picked link and its choice into ``out`` (2, N).
+
+    ``backlogs`` and ``allowed`` have a row for each cell, or one for all.
+    """
     links = counters.shape[1]
     survey = (scratch[0, :links], scratch[1, :links], scratch[2])
     for n in range(len(gains)):
@@ -172,6 +175,17 @@ def _schedule(
             if as_fd == _optimize_power(cell, modes[1], i, j, 0.0):
                 choice = pair_choice(links // 2, 0, i, j)
         out[0, n], out[1, n] = link, choice
+
+
+@kernel
+def _charge(step: float, demands: Floats, picks: Ints, counters: Floats) -> None:
+    """The rest of step 4: every counter gains step * weight, and the picked one loses step."""
+    for n in range(len(counters)):
+        row, weights = counters[n], demands[min(n, len(demands) - 1)]
+        for link in range(len(row)):
+            row[link] += step * weights[link]
+        if picks[n] >= 0:
+            row[picks[n]] -= step
 
 
 class JSMP(Policy):
@@ -218,10 +232,9 @@ class JSMP(Policy):
             np.empty((3, len(self.actions.table))),
             out,
         )
-        cells, picked = np.arange(len(counters)), out[0] >= 0
-        counters += self.step * (slot.demands if slot.has("backlog") else self._weights)
-        counters[cells, out[0]] -= self.step * picked
+        demands = slot.demands if slot.has("backlog") else self._weights[None]
+        _charge(self.step, demands, out[0], counters)
         if slot.has("served"):
-            last_pick[cells, out[0]] = picked
+            last_pick[np.arange(len(counters)), out[0]] = out[0] >= 0
         choices: Ints = out[1] + self.first_choice
         return choices

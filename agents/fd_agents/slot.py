@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fd_agents.ties import argmax
+from fd_agents.ties import argmax, tie_keys
 from fd_env.actions import actions_of, backoff_index
 from fd_env.arrays import Array, Bools, Floats, Ints
 from fd_env.config import config_of
@@ -16,7 +16,6 @@ from fd_env.radio import make_radio
 from fd_env.rates import FD, HD, SIC
 from fd_env.transmission import TRANSMISSION, plan_all, transmit
 
-_KEY_PLACES = np.array([1, 1 << 14, 1 << 28])
 _CONTINUOUS_MARGIN = 1.0001  # powers pass through float32: keep clear of a rate table's thresholds
 
 
@@ -69,9 +68,7 @@ class Slot:
     @cached_property
     def tie_keys(self) -> Ints:
         """Seeds (N) for breaking ties, the same whenever the observation is."""
-        coarse = (self.observations[:, :3] * 1024).astype(np.int64)  # blind to the last bits
-        keys: Ints = (self.number << 42) + coarse @ _KEY_PLACES
-        return keys
+        return tie_keys(self.observations, self.number)
 
     @cached_property
     def planned(self) -> tuple[Floats, Floats]:

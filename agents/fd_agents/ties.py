@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fd_env.arrays import Floats, Ints
+from fd_env.arrays import Array, Floats, Ints
 from fd_env.compiled import inline, kernel
 from fd_env.seeding import splitmix
 
@@ -14,6 +14,21 @@ TIE = 1e-9
 def draw(key: int, index: int, count: int) -> int:
     """A whole number below ``count`` that looks random, and is fixed by the key and the index."""
     return int((np.int64(splitmix(key, index) >> np.uint64(33)) * count) >> 31)
+
+
+@kernel
+def _keys(observations: Array, numbers: Ints, out: Ints) -> None:
+    for n in range(len(out)):
+        out[n] = numbers[n] << 42
+        for k in range(3):  # coarsely, so that a processor's last bit rarely matters
+            out[n] += int(observations[n, k] * 1024) << (14 * k)
+
+
+def tie_keys(observations: Array, numbers: Ints) -> Ints:
+    """A seed for each observation, from its slot's number and its first gains."""
+    out = np.empty(len(numbers), np.int64)
+    _keys(np.ascontiguousarray(observations), numbers, out)
+    return out
 
 
 @kernel

@@ -58,10 +58,10 @@ def _vector(env_id: str, steps: int) -> float:
     return 1024 * steps / (time.perf_counter() - started)
 
 
-def _jsmp(**options: Any) -> float:
-    """Slots a second, on one full batch through the code that ``fdcell run`` uses."""
+def _jsmp(episodes: int | None = None, **options: Any) -> float:
+    """Slots a second, through the code that ``fdcell run`` uses; on a full batch by default."""
     config = CellConfig(**options)
-    seeds, started = range(batch_size(config)), time.perf_counter()
+    seeds, started = range(episodes or batch_size(config)), time.perf_counter()
     run_episodes(partial(build, Maker("jsmp", {}), config), config, seeds)
     return len(seeds) * config.episode_slots / (time.perf_counter() - started)
 
@@ -81,6 +81,7 @@ def _speed(rounds: int, slots: int) -> Iterator[Row]:
         "gym.make": (partial(_scalar, "FDCell-v0", 20 * slots), _CARTPOLE, "0.5 x"),
         "JSMP, Shannon": (partial(_jsmp, episode_slots=slots), _CARTPOLE, "5 x"),
         "JSMP, LTE": (partial(_jsmp, episode_slots=slots, rate_model="lte"), _CARTPOLE, "3 x"),
+        "JSMP, Shannon, 100 drops": (partial(_jsmp, 100, episode_slots=slots), _CARTPOLE, ""),
         _VECTOR_CARTPOLE: (partial(_vector, "CartPole-v1", slots), "", ""),
         "gym.make_vec, 1024 envs": (
             partial(_vector, "FDCell-v0", slots),

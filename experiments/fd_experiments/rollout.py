@@ -22,7 +22,7 @@ def batch_size(config: CellConfig) -> int:
     numbers = num_gains(config.num_users) * (1 + config.report_delay_slots // 8)
     if config.traffic != "full_buffer":
         numbers += config.num_users * config.queue_packets // 100
-    return max(1, min(256, 64_000 // numbers))
+    return max(1, min(512, 64_000 // numbers))
 
 
 def batches(config: CellConfig, first_seed: int, episodes: int) -> list[range]:
