@@ -45,6 +45,8 @@ def read_card(folder: Path) -> dict[str, Any]:
 def differences(trained: CellConfig, config: CellConfig) -> list[str]:
     """How a cell differs from an agent's own, in the options that matter to it."""
     ignored = _FREE | ({"power"} if trained.actions != "schedule" else set())
+    if config.num_users == 1 and len(trained.modes) > 1:  # it hardly ever tried half duplex
+        ignored -= {"num_users"}
     return [
         f"{key}={getattr(trained, key)!r} (here {getattr(config, key)!r})"
         for key in CellConfig.model_fields

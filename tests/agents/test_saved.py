@@ -44,7 +44,7 @@ def test_the_shipped_files_are_small_and_hold_no_pickle():
     assert sum(path.stat().st_size for path in files) < 1_000_000
 
 
-@pytest.mark.parametrize(("users", "at_least"), [(1, 0.99), (3, 0.985), (12, 0.985)])
+@pytest.mark.parametrize(("users", "at_least"), [(2, 0.985), (3, 0.985), (12, 0.985)])
 def test_one_set_of_weights_is_fair_and_near_the_bound_with_other_numbers_of_users(users, at_least):
     result = evaluate(["pretrained"], {"num_users": users}, episodes=4).iloc[0]
     assert result["fair"]
@@ -58,6 +58,8 @@ def test_a_cell_that_does_not_fit_is_refused_with_the_reason():
     assert Pretrained(env, strict=False).predict(env.reset(seed=0)[0])[0] in env.action_space
     with pytest.raises(ValueError, match="do not fit this cell: its modes"):
         Pretrained(gym.make("FDCell-v0", modes="hd+fd"), "default", strict=False)
+    with pytest.raises(ValueError, match=r"num_users=6 \(here 1\)"):
+        Pretrained(gym.make("FDCell-v0", num_users=1))
     with pytest.raises(ValueError, match="did you mean 'default'"):
         Pretrained(env, "defualt")
 
