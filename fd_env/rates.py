@@ -13,7 +13,6 @@ from fd_env.compiled import inline
 
 HD, FD, SIC = 0, 1, 2
 MODES = ("hd", "fd", "sic")
-UL, DL = 0, 1
 
 
 @inline
