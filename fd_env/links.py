@@ -22,6 +22,15 @@ def pair_column(users: int, i: int, j: int) -> int:
     return users + low * (2 * users - low - 3) // 2 + high - 1
 
 
+def by_choice(values: Array, table: Array) -> Array:
+    """A value for each link (N, 2K) as the values of each choice's two links (2, N, choices).
+
+    Where a choice has nobody in a direction the value means nothing; its rate there is 0.
+    """
+    ul, dl = np.split(values, 2, axis=1)
+    return np.stack([ul[:, table[:, 0]], dl[:, table[:, 1]]])
+
+
 def split_gains(gains: Array, users: int) -> tuple[Array, Array]:
     """Vectors (..., M) as G (..., K) and a symmetric H (..., K, K) with a zero diagonal."""
     i, j = np.triu_indices(users, 1)

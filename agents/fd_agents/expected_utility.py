@@ -13,7 +13,7 @@ from fd_env.arrays import Floats, Ints, Record
 from fd_env.compiled import inline, kernel
 from fd_env.fading import slot_correlation
 from fd_env.rates import HD, SIC, required_sinr
-from fd_env.transmission import pair_ratios, plan_all
+from fd_env.transmission import pair_ratios
 
 Tables = tuple[Floats, Floats]
 
@@ -100,9 +100,7 @@ class ExpectedUtility(Optimal):
     def best_choices(self, slot: Slot, prices: Floats) -> Ints:
         scores, all_rates = [], []
         for margin in self.margins:
-            planned = plan_all(
-                self.radio, self.actions.table, margin, self.layout.users, slot.gains
-            )
+            planned = slot.plan(margin)
             rates, chances = slot.usable(planned[1]), self.chances(slot, planned)
             earned = (prices * chances * (rates > self.config.min_rate)).sum(axis=0)
             scores.append(slot.utility(rates * chances) + earned)

@@ -11,6 +11,7 @@ from fd_env.arrays import Array, Bools, Floats, Ints
 from fd_env.config import config_of
 from fd_env.features.traffic import cap_rates
 from fd_env.features.window import reachable
+from fd_env.links import by_choice
 from fd_env.observation import layout_of
 from fd_env.radio import make_radio
 from fd_env.rates import FD, HD, SIC
@@ -70,11 +71,14 @@ class Slot:
         """Seeds (N) for breaking ties, the same whenever the observation is."""
         return tie_keys(self.observations, self.number)
 
+    def plan(self, margin: float) -> tuple[Floats, Floats]:
+        """The powers and the rates, each (2, N, choices), that the power rule gives at a margin."""
+        return plan_all(self._view.radio, self._table, margin, self._layout.users, self.gains)
+
     @cached_property
     def planned(self) -> tuple[Floats, Floats]:
-        """The powers and the rates, each (2, N, choices), that the power rule gives."""
-        view = self._view
-        return plan_all(view.radio, self._table, view.margin, self._layout.users, self.gains)
+        """``plan`` at the policy's own back-off."""
+        return self.plan(self._view.margin)
 
     @cached_property
     def rates(self) -> Floats:
@@ -97,8 +101,7 @@ class Slot:
 
     def by_choice(self, values: Array) -> Array:
         """A value for each link (N, 2K) as the values of each choice's links (2, N, choices)."""
-        ul, dl = np.split(values, 2, axis=1)
-        return np.stack([ul[:, self._table[:, 0]], dl[:, self._table[:, 1]]])
+        return by_choice(values, self._table)
 
     def by_link(self, values: Array, choices: Ints) -> Floats:
         """What the chosen choices (N) give each link (N, 2K), of values (2, N, choices)."""

@@ -11,6 +11,7 @@ from fd_env.config import CellConfig
 from fd_env.fairness import DEMAND, Ledger
 from fd_env.features.arrivals import Arrivals
 from fd_env.features.feature import Feature
+from fd_env.links import by_choice
 from fd_env.scales import SQUASH_LIMIT, Block, squash_all
 from fd_env.seeding import Episode
 
@@ -30,8 +31,8 @@ def bits_per_slot(config: CellConfig) -> float:
 
 def cap_rates(rates: Floats, table: Ints, backlog: Floats) -> Floats:
     """Rates (2, N, choices), cut to the backlog (N, 2K) of the links they belong to."""
-    ul, dl = np.split(backlog, 2, axis=1)
-    return np.minimum(rates, np.stack([ul[:, table[:, 0]], dl[:, table[:, 1]]]))
+    capped: Floats = np.minimum(rates, by_choice(backlog, table))
+    return capped
 
 
 @inline

@@ -8,6 +8,7 @@ from fd_env.arrays import Array, Bools, Floats, Ints
 from fd_env.config import CellConfig
 from fd_env.fairness import DEMAND, SERVED, Ledger, worst_share
 from fd_env.features.feature import Feature
+from fd_env.links import by_choice
 from fd_env.rates import HD
 from fd_env.scales import Block
 from fd_env.seeding import Episode
@@ -26,8 +27,7 @@ def reachable(config: CellConfig, table: Ints, rates: Floats, needs: Floats, lef
     served = rates > config.min_rate
     if config.actions != "schedule":  # the agent's own powers could starve either link of a pair
         served &= table[:, 2] == HD
-    ul, dl = np.split(needs > 0, 2, axis=1)
-    met = (served[0] & ul[:, table[:, 0]]).astype(np.int8) + (served[1] & dl[:, table[:, 1]])
+    met = (served & by_choice(needs > 0, table)).sum(axis=0)
     required = needs.sum(axis=1, keepdims=True) - (left - 1)
     allowed: Bools = met >= np.minimum(required, met.max(axis=1, keepdims=True))
     return allowed
