@@ -17,7 +17,7 @@ from fd_env.options import explain
 from fd_experiments.plan import make_plan
 from fd_experiments.policy_types import build, idle_env, known_type
 from fd_experiments.rollout import run_all
-from fd_experiments.spec import Experiment
+from fd_experiments.spec import Experiment, long_entry
 from fd_experiments.splits import TEST, first_seed
 
 if TYPE_CHECKING:
@@ -38,8 +38,7 @@ def _entry(name: str, policy: Any) -> dict[str, Any]:
     """The policy as in an experiment file. An object only needs a place there for its name."""
     if not _is_entry(policy):
         return {"name": name, "type": "random"}
-    if isinstance(policy, str):
-        policy = {"path": policy} if policy.endswith(".zip") else {"type": policy}
+    policy = long_entry(policy)
     if policy.get("tune") or known_type(policy.get("type", "saved")) in ALGORITHMS:
         raise ValueError(f"{name}: evaluate neither trains nor tunes; use 'fdcell run' for that")
     return {**policy, "name": name}

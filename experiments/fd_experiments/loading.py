@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from fd_env.options import OptionError, explain, suggest
 from fd_env.text_files import read_text
 from fd_experiments.plan import Plan, make_plan
-from fd_experiments.spec import Experiment, Suite
+from fd_experiments.spec import Experiment, Suite, long_entry
 from fd_experiments.yaml_reader import Document, Where, YamlError, line_of, read_yaml
 
 _HERE = Path(__file__).parent
@@ -72,7 +72,7 @@ def _override(data: Any, setting: str) -> Where:
         del data["sweep"][steps[1]]  # one value in place of the sweep's
     for depth, step in enumerate(steps):
         if isinstance(data, list):
-            data[:] = [{"type": item} if isinstance(item, str) else item for item in data]
+            data[:] = map(long_entry, data)
             names = [i.get("name", i.get("type")) if isinstance(i, dict) else None for i in data]
             if step not in names and step not in map(str, range(len(data))):
                 options = suggest(step, map(str, names))

@@ -119,10 +119,16 @@ class PolicySpec(_Section):
     """For a learning algorithm."""
 
 
+def long_entry(entry: Any) -> Any:
+    """A policy given as bare text, a type or the path of a zip file, as its keys."""
+    if not isinstance(entry, str):
+        return entry
+    return {"name": entry, "path": entry} if entry.endswith(".zip") else {"type": entry}
+
+
 def _policy(value: Any) -> Any:
     """Fill in what a short entry leaves out."""
-    if isinstance(value, str):
-        value = {"name": value, "path": value} if value.endswith(".zip") else {"type": value}
+    value = long_entry(value)
     if not isinstance(value, dict):
         return value
     check_keys(value, PolicySpec.model_fields)

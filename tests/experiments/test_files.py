@@ -131,6 +131,12 @@ def test_set_reaches_keys_policies_and_sweeps():
         load("paper-asymmetry", ["env.rh=0.7"])
 
 
+def test_set_leaves_a_bare_zip_entry_a_saved_model(tmp_path):
+    (tmp_path / "e.yaml").write_text("policies: [jsmp, missing.zip]")
+    with pytest.raises(ValueError, match="not a saved Stable-Baselines3 model"):
+        load(str(tmp_path / "e.yaml"), ["policies.jsmp.params.step=2"])
+
+
 @pytest.mark.parametrize("name", bundled_names())
 def test_bundled_experiments_are_valid_and_fit_the_schema(name):
     jsonschema.validate(read_document(BUNDLED / f"{name}.yaml").data, json_schema())
