@@ -166,6 +166,10 @@ class _Planner:
             train.episode_slots,
             train.anneal,
         )
+        if config.channel_trace is not None and config.channel_trace == recipe.config.channel_trace:
+            for key in train.env.keys() & {"episode_slots", "trace_episodes"}:
+                problem = "would cut the trace anew, and could train on its test part; leave it out"
+                raise OptionError((*here, "train", "env", key), problem)
         with _at(*here, "train"):
             check_size(recipe.config, recipe.envs)
         with _at(*here, "params"):

@@ -3,6 +3,7 @@ import shutil
 import pandas as pd
 import pytest
 
+import plain
 from command import fdcell, run
 from fd_experiments import runner
 
@@ -89,6 +90,16 @@ policies: [jsmp, random, {name: ppo, train: {steps: 3e4, envs: 64, checkpoints: 
         assert order.sort_values(["share", "objective"])["chosen"].tolist() == [False, True]
         assert (curve["jsmp"] != summary.loc["jsmp", "utility"]).all()
         assert (curve["jsmp"] < curve["bound"]).all()
+
+
+def test_training_cannot_reach_the_test_part_of_a_trace(tmp_path):
+    plain.write_trace(tmp_path / "t.npz", [30, 20], 10, slots=200)
+    cell = "{channel_trace: t.npz, trace_units: db, num_users: 2, episode_slots: 20}"
+    text = f"episodes: 2\nvalidation_episodes: 2\nenv: {cell}\npolicies: [ppo]"
+    (tmp_path / "e.yaml").write_text(text)
+    assert fdcell("check", tmp_path / "e.yaml").code == 0
+    done = fdcell("check", tmp_path / "e.yaml", "--set", "policies.ppo.train.env.episode_slots=5")
+    assert (done.code, "could train on its test part" in done.err) == (2, True)
 
 
 def test_train_takes_an_algorithm_and_keeps_to_the_mask(tmp_path):
