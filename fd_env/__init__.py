@@ -11,6 +11,7 @@ from fd_env.pair_power import optimal_power
 from fd_env.presets import PRESETS
 from fd_env.vector_env import FDCellVectorEnv
 
+__version__ = "0.2.0"
 __all__ = [
     "CellConfig",
     "FDCellEnv",
