@@ -58,7 +58,7 @@ def settle(
     for n in range(cells):
         slot = slots[n]
         slot.utility = utility(radio, slot.rate_ul, slot.rate_dl)
-        mode_slots[n, slot.mode if min(slot.p_ul, slot.p_dl) > 0.0 else HD] += 1.0
+        mode_slots[n, slot.mode if min(slot.rate_ul, slot.rate_dl) > 0.0 else HD] += 1.0
         for user, first, rate in (
             (slot.ul_user, 0, slot.rate_ul),
             (slot.dl_user, count // 2, slot.rate_dl),
