@@ -251,9 +251,12 @@ def config_of(source: Any) -> CellConfig:
     if isinstance(source, CellConfig):
         return source
     env = getattr(source, "unwrapped", source)
-    config = getattr(env, "config", None)
-    if config is None and hasattr(env, "get_attr"):
-        config = getattr(env.get_attr("unwrapped")[0], "config", None)
-    if not isinstance(config, CellConfig):
+    many = not hasattr(env, "config") and hasattr(env, "get_attr")
+    cells = env.get_attr("unwrapped") if many else [env]
+    found = [getattr(cell, "config", None) for cell in cells]
+    configs = [config for config in found if isinstance(config, CellConfig)]
+    if len(configs) < len(found):
         raise ValueError(f"expected an FDCell env, as from gym.make('FDCell-v0'); got {source!r}")
-    return config
+    if keys := {key for one in configs[1:] for key, value in one if value != vars(configs[0])[key]}:
+        raise ValueError(f"these cells differ in {', '.join(sorted(keys))}; pass one of their envs")
+    return configs[0]
