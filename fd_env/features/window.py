@@ -92,7 +92,8 @@ class Window(Feature):
         return self.config.miss_weight * missed
 
     def totals(self) -> dict[str, Array]:
-        return {"window_share": self._shares / self._windows, "missed_slots": self._missed.copy()}
+        windows = self._windows or np.nan  # a time limit can come before the first one ends
+        return {"window_share": self._shares / windows, "missed_slots": self._missed.copy()}
 
     def _open(self) -> None:
         self._left = min(self._size, self.config.episode_slots - self._now) or self._size
