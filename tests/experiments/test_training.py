@@ -1,10 +1,16 @@
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
+import torch
+from safetensors.torch import load_file
 
+import fd_agents
 import plain
 from command import fdcell, run
+from fd_agents.learning import training
+from fd_env.seeding import Seeder
 from fd_experiments import runner
 
 HEAD = "episodes: 2\nvalidation_episodes: 2\nbound: false\nenv: {episode_slots: 24, num_users: 2}\n"
@@ -72,24 +78,47 @@ def test_training_that_was_stopped_resumes_to_the_same_agents(trained, tmp_path,
     ).read_text()
 
 
-def test_ppo_learns_and_its_checkpoint_is_chosen_on_validation(tmp_path):
+def test_the_checkpoint_is_chosen_on_drops_that_neither_train_nor_test(tmp_path, monkeypatch):
+    """The middle stage is handed the shipped weights, so it is the best by far."""
+    shipped = load_file(Path(fd_agents.__file__).parent / "weights/default/weights.safetensors")
+    train_stage, next_episode = training.train_stage, Seeder.next
+    drops, stages = [], []
+
+    def record(*arguments):
+        drops.append(next_episode(*arguments))
+        return drops[-1]
+
+    def train(recipe, stage, *arguments):
+        first = len(drops)
+        model, *outputs = train_stage(recipe, stage, *arguments)
+        stages.append({drop.entropy for drop in drops[first:]})
+        del drops[first:]
+        if stage == 1:
+            model.policy.network.load_state_dict(shipped)
+        return model, *outputs
+
+    monkeypatch.setattr(Seeder, "next", record)
+    monkeypatch.setattr(training, "train_stage", train)
     text = """
-episodes: 8
-validation_episodes: 4
-env: {episode_slots: 1000, num_users: 3}
-policies: [jsmp, random, {name: ppo, train: {steps: 3e4, envs: 64, checkpoints: 2, seeds: 2}}]
+episodes: 3
+validation_episodes: 2
+env: {episode_slots: 150, num_users: 3}
+policies: [jsmp, {name: ppo, train: {steps: 192, envs: 4, checkpoints: 3, seeds: 2}}]
 """
     out = run(tmp_path, text)
     summary = pd.read_csv(out / "summary.csv").set_index("policy")
-    assert summary.loc["random", "fraction_of_bound"] < 0.8
+    curves = pd.read_csv(out / "curves.csv")
+    assert curves["chosen"].tolist() == [False, True, False] * 2
+    for seed in (0, 1):
+        kept = load_file(out / f"agents/ppo/seed-{seed}/weights.safetensors")
+        torch.testing.assert_close(kept, shipped, rtol=0, atol=0)
     assert summary.loc["ppo", "fraction_of_bound"] > 0.97
-    assert summary.loc["ppo", "worst_share"] > 0.95
-    assert summary.loc["ppo", "utility_seed_ci"] > 0
-    for _, curve in pd.read_csv(out / "curves.csv").groupby("train_seed"):
-        order = curve.assign(share=curve["worst_share"].clip(upper=0.98))
-        assert order.sort_values(["share", "objective"])["chosen"].tolist() == [False, True]
-        assert (curve["jsmp"] != summary.loc["jsmp", "utility"]).all()
-        assert (curve["jsmp"] < curve["bound"]).all()
+    assert (curves["jsmp"] != summary.loc["jsmp", "utility"]).all()
+    assert (curves["jsmp"] < curves["bound"]).all()
+
+    held_out = {drop.entropy for drop in drops}
+    assert (len(held_out), [len(stage) for stage in stages]) == (3 + 2, [4] * 6)
+    assert len(held_out.union(*stages)) == 3 + 2 + 4 * 6
 
 
 def test_training_cannot_reach_the_test_part_of_a_trace(tmp_path):

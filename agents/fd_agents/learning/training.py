@@ -8,6 +8,7 @@ import contextlib
 import inspect
 import io
 import tempfile
+import warnings
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.utils import FloatSchedule, LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
@@ -74,6 +75,25 @@ class _StopAt(BaseCallback):
         return True
 
 
+class _RateAtStart(BaseCallback):
+    """Gives each update the learning rate from the start of the rollout before it.
+
+    Stable-Baselines3 takes the rate from its end, which is 0 for the last rollout of an annealed
+    run.
+    """
+
+    def __init__(self, steps: int) -> None:
+        super().__init__()
+        self._steps = steps
+
+    def _on_rollout_start(self) -> None:
+        remaining = 1 - self.model.num_timesteps / self._steps
+        self.model.lr_schedule = FloatSchedule(FloatSchedule(self.model.learning_rate)(remaining))
+
+    def _on_step(self) -> bool:
+        return True
+
+
 def _named(module: Any, value: Any, key: str) -> Any:
     """A class of torch's, by the name that an experiment file gives."""
     if not isinstance(value, str):
@@ -91,7 +111,8 @@ def _arguments(recipe: Recipe) -> dict[str, Any]:
     given = recipe.params.get("policy", default_policy(recipe.algorithm, recipe.config))
     if (policy := _POLICIES.get(str(given).lower())) is None:
         raise OptionError(("policy",), f"must be shared or MlpPolicy, got {given!r}")
-    if policy == "shared" and not ALGORITHMS[recipe.algorithm].on_policy:
+    on_policy = ALGORITHMS[recipe.algorithm].on_policy
+    if policy == "shared" and not on_policy:
         raise OptionError(("policy",), "shared is for ppo, maskable_ppo and a2c; use MlpPolicy")
     arguments = {"device": "cpu", **default_params(recipe.algorithm, policy, recipe.config)}
     arguments |= {**recipe.params, "policy": policy}
@@ -113,7 +134,8 @@ def _arguments(recipe: Recipe) -> dict[str, Any]:
         arguments["learning_rate"] = LinearSchedule(rate, 0.0, 1.0)
     if isinstance(arguments.get("train_freq"), list):
         arguments["train_freq"] = tuple(arguments["train_freq"])
-    if "batch_size" not in recipe.params and {"n_steps", "batch_size"} <= set(arguments):
+    # A batch must fit in a rollout. Off-policy, n_steps is the length of a return instead.
+    if on_policy and "batch_size" in arguments.keys() - recipe.params.keys():
         arguments["batch_size"] = min(arguments["batch_size"], arguments["n_steps"] * recipe.envs)
     return arguments
 
@@ -147,8 +169,16 @@ def check_recipe(recipe: Recipe, tested: CellConfig) -> None:
         if not 0 <= arguments["gamma"] <= 1:
             raise OptionError(("gamma",), f"must be from 0 to 1, got {arguments['gamma']}")
         model = _new_model(recipe, 0)
+    except OptionError:  # an unknown key is a TypeError too
+        raise
     except (AssertionError, TypeError, KeyError, AttributeError, RuntimeError) as error:
         raise ValueError(f"Stable-Baselines3 refuses these params: {error}") from None
+    if (start := arguments.get("learning_starts", 0)) >= recipe.steps:
+        warnings.warn(
+            f"{recipe.algorithm} starts to learn after {start} of its {recipe.steps} steps, "
+            "so it may keep its initial weights; raise train.steps or lower learning_starts",
+            stacklevel=2,
+        )
     trained = recipe.config
     if isinstance(model.policy, SharedPairPolicy):
         trained = trained.model_copy(update={"num_users": tested.num_users, "weights": None})
@@ -177,20 +207,26 @@ def train_stage(
             io.BytesIO(checkpoint["model.zip"]),
             env=_make_env(recipe, arguments["gamma"]),
             device=arguments["device"],
+            # The saved class of an n-step buffer would draw a false warning that n_steps is unused.
+            custom_objects={"replay_buffer_class": arguments.get("replay_buffer_class")},
         )
         if "replay.pkl" in checkpoint:
             model.load_replay_buffer(io.BytesIO(checkpoint["replay.pkl"]))
+            replay = model.replay_buffer
+            if replay.handle_timeout_termination:  # no n-step return may run on into the new drops
+                replay.timeouts[replay.pos - 1] = True
     else:
         model = _new_model(recipe, seed)
     model.set_random_seed(seed)
     model.env.unwrapped.seed(env_seed, recipe.twins)
 
+    end = recipe.steps * (stage + 1) // recipe.stages
     with tempfile.TemporaryDirectory() as folder:
         model.set_logger(configure(folder, ["tensorboard"]))
         with contextlib.suppress(_StageOverError):
             model.learn(
                 recipe.steps - model.num_timesteps,
-                callback=_StopAt(recipe.steps * (stage + 1) // recipe.stages),
+                callback=[_StopAt(end), _RateAtStart(recipe.steps)],
                 log_interval=1 if ALGORITHMS[recipe.algorithm].on_policy else recipe.envs,
                 reset_num_timesteps=False,
             )
