@@ -1,5 +1,6 @@
 """The scalar Gymnasium env."""
 
+from copy import deepcopy
 from typing import Any
 
 import gymnasium as gym
@@ -10,10 +11,11 @@ from fd_env.actions import actions_of
 from fd_env.arrays import Array, Bools
 from fd_env.cells import Cells
 from fd_env.channel import Channel
-from fd_env.config import CellConfig
+from fd_env.keywords import ModeOrOptions, read_keywords
 from fd_env.observation import layout_of
-from fd_env.rendering import RENDER_MODES, Viewer, check_render_mode
+from fd_env.rendering import RENDER_MODES, Viewer
 from fd_env.seeding import Seeder, check_seed
+from fd_env.time_limit import limits_around
 from fd_env.transmission import TRANSMISSION
 
 INFO_KEYS = TRANSMISSION.names or ()
@@ -35,6 +37,8 @@ def started(cells: Cells | None) -> Cells:
 class FDCellEnv(gym.Env[Array, Any]):
     """A full-duplex base station and K half-duplex users. Keywords are those of ``CellConfig``.
 
+    The first argument is the render mode, or the options as a dict or a ``CellConfig``.
+
     ## Action Space
     ``Discrete(72)`` by default: K uplinks alone, K downlinks alone, then each ordered pair of
     users in FD and again in SIC. ``actions="multi_discrete"`` and ``"continuous"`` add the powers.
@@ -50,7 +54,8 @@ class FDCellEnv(gym.Env[Array, Any]):
     delay, drops and missed quotas.
 
     ## Episode End
-    Truncation after ``episode_slots`` slots. An episode never terminates.
+    Truncation after ``episode_slots`` slots. An episode never terminates. The last step's info
+    holds the totals, also when a ``TimeLimit`` comes first.
 
     ## Version History
     - v0: first release
@@ -58,9 +63,10 @@ class FDCellEnv(gym.Env[Array, Any]):
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
 
-    def __init__(self, render_mode: str | None = None, **options: Any) -> None:
-        self.render_mode = check_render_mode(render_mode)
-        self.config = CellConfig(**options)
+    def __init__(self, render_mode: ModeOrOptions = None, **options: Any) -> None:
+        self.render_mode, self.config = read_keywords(render_mode, options)
+        self.metadata = deepcopy(self.metadata)  # vector envs and wrappers write to it
+        self._last_slot = self.config.episode_slots
         self._actions = actions_of(self.config)
         self.action_space = self._actions.space()
         self.observation_space = layout_of(self.config).space()
@@ -83,6 +89,7 @@ class FDCellEnv(gym.Env[Array, Any]):
         check_no_options(options)
         super().reset(seed=seed)
         self._cells = Cells(self.config, [self._seeder.next(self.np_random, seed)])
+        self._last_slot = min([self.config.episode_slots, *limits_around(self)])
         if self.render_mode == "human":
             self.render()
         return self._cells.observe()[0], {}
@@ -98,7 +105,9 @@ class FDCellEnv(gym.Env[Array, Any]):
         else:
             cells.step(*self._actions.decode([action], 1))
         info = dict(zip(INFO_KEYS, cells.slots.item(0), strict=True))
-        if done := cells.done:
+        done = False
+        if cells.slot >= self._last_slot:
+            done = cells.done  # a TimeLimit does its own truncating
             info |= {key: value[0] for key, value in cells.totals().items()}
         if self.render_mode == "human":
             self.render()

@@ -26,6 +26,16 @@ class OptionError(ValueError):
         return OptionError((*keys, *self.where), self.problem)
 
 
+class UnknownKeyError(OptionError, TypeError):
+    """An option that does not exist. It is a ``TypeError`` too, as any unknown keyword is."""
+
+    def __init__(self, where: tuple[str | int, ...] | str, problem: str = "") -> None:
+        if isinstance(where, tuple):
+            super().__init__(where, problem)
+        else:  # gym.make raises a TypeError anew, from its message alone
+            super().__init__((), str(where))
+
+
 def suggest(word: object, valid: Iterable[str]) -> str:
     """The nearest valid word, or all of them if none is near."""
     names = list(valid)
@@ -38,7 +48,7 @@ def check_keys(given: Iterable[str], valid: Iterable[str]) -> None:
     names = list(valid)
     for key in given:
         if key not in names:
-            raise OptionError((key,), f"unknown key; {suggest(key, names)}")
+            raise UnknownKeyError((key,), f"unknown key; {suggest(key, names)}")
 
 
 def explain(error: ValidationError) -> OptionError:

@@ -1,9 +1,11 @@
 """The native vector env behind ``gym.make_vec``."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
+from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
@@ -11,11 +13,15 @@ from fd_env.actions import actions_of
 from fd_env.arrays import Array, Bools
 from fd_env.cells import Cells, check_size
 from fd_env.channel import Channel
-from fd_env.config import CellConfig
 from fd_env.env import INFO_KEYS, FDCellEnv, check_no_options, started
+from fd_env.keywords import ModeOrOptions, read_keywords
 from fd_env.observation import layout_of
-from fd_env.rendering import Viewer, check_render_mode
+from fd_env.rendering import Viewer
 from fd_env.seeding import Seeder, check_seed
+from fd_env.time_limit import check_limit
+
+_ONE_ROW_EACH = ("action_masks", "render", "np_random", "np_random_seed")
+_NEXT_STEP = (AutoresetMode.NEXT_STEP, AutoresetMode.NEXT_STEP.value)
 
 
 class FDCellVectorEnv(VectorEnv[Array, Any, Array]):
@@ -26,9 +32,21 @@ class FDCellVectorEnv(VectorEnv[Array, Any, Array]):
 
     metadata = {**FDCellEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
-    def __init__(self, num_envs: int = 1, render_mode: str | None = None, **options: Any) -> None:
-        self.render_mode = check_render_mode(render_mode)
-        self.config = CellConfig(**options)
+    def __init__(
+        self,
+        num_envs: int = 1,
+        render_mode: ModeOrOptions = None,
+        *,
+        max_episode_steps: int | None = None,
+        **options: Any,
+    ) -> None:
+        if options.get("autoreset_mode") in _NEXT_STEP:
+            del options["autoreset_mode"]
+        self.render_mode, self.config = read_keywords(render_mode, options)
+        self.metadata = deepcopy(self.metadata)  # wrappers write to it
+        self.max_episode_steps = check_limit(max_episode_steps)
+        slots = self.config.episode_slots
+        self._last_slot = min(slots, self.max_episode_steps or slots)
         check_size(self.config, num_envs)
         self.num_envs = int(num_envs)
         self._actions = actions_of(self.config)
@@ -38,13 +56,30 @@ class FDCellVectorEnv(VectorEnv[Array, Any, Array]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._cells: Cells | None = None
         self._seeders = [Seeder() for _ in range(num_envs)]
-        self._rngs: dict[int, np.random.Generator] = {}
+        self._rngs: dict[int, tuple[np.random.Generator, int]] = {}  # and its seed
         self._viewer = Viewer()
 
     @property
     def channel(self) -> Channel:
         """``FDCellEnv.channel``, with a first axis of N."""
         return started(self._cells).channel()
+
+    @property  # type: ignore[override]
+    def np_random(self) -> tuple[np.random.Generator, ...]:
+        """The generator of each cell. Set it to one for each cell, or to one that they share."""
+        return tuple(self._rng(n)[0] for n in range(self.num_envs))
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator | Sequence[np.random.Generator]) -> None:
+        rngs = value if isinstance(value, Sequence) else [value] * self.num_envs
+        if len(rngs) != self.num_envs:
+            raise ValueError(f"np_random lists {len(rngs)} generators for {self.num_envs} envs")
+        self._rngs = {n: (rng, -1) for n, rng in enumerate(rngs)}
+
+    @property
+    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        """The seed of each cell's generator; -1 if the generator was set directly."""
+        return tuple(self._rng(n)[1] for n in range(self.num_envs))
 
     def reset(
         self,
@@ -61,30 +96,29 @@ class FDCellVectorEnv(VectorEnv[Array, Any, Array]):
                 )
             options = {key: value for key, value in options.items() if key != "reset_mask"}
         check_no_options(options)
-        episodes = []
-        for n, one in enumerate(self._seeds(seed)):
-            if one is not None or n not in self._rngs:
-                self._rngs[n] = np.random.default_rng(one)
-            episodes.append(self._seeders[n].next(self._rngs[n], one))
+        episodes = [
+            self._seeders[n].next(self._rng(n, one)[0], one)
+            for n, one in enumerate(self._seeds(seed))
+        ]
         self._cells = Cells(self.config, episodes)
         return self._cells.observe(), {}
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Run one slot in every cell; after the last slot, reset and ignore the actions."""
         cells, count = started(self._cells), self.num_envs
-        if cells.done:
+        if cells.slot == self._last_slot:
             observations, info = self.reset()
             return observations, np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), info
         cells.step(*self._actions.decode(actions, count))
         slots = cells.slots.view(np.uint8).copy().view(cells.slots.dtype)  # copies fastest as bytes
         info = {key: slots[key] for key in INFO_KEYS}
-        if cells.done:
+        if done := cells.slot == self._last_slot:
             info |= cells.totals()
         present = np.ones((len(info), count), bool)
         info.update(zip([f"_{key}" for key in info], present, strict=True))
         if self.render_mode == "human":
             self.render()
-        truncated = np.full(count, cells.done)
+        truncated = np.full(count, done)
         return cells.observe(), cells.rewards.copy(), np.zeros(count, bool), truncated, info
 
     def action_masks(self) -> Bools:
@@ -96,10 +130,40 @@ class FDCellVectorEnv(VectorEnv[Array, Any, Array]):
         shown = range(1 if self.render_mode == "human" else self.num_envs)
         return tuple(self._viewer.render(self.render_mode, started(self._cells), n) for n in shown)
 
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Each cell's result of a method, or its value of an attribute, as in ``SyncVectorEnv``."""
+        count = self.num_envs
+        if name == "step":
+            raise ValueError("the cells step as one; use step() with an action for each")
+        if name == "reset":
+            kwargs["seed"] = [kwargs.get("seed")] * count
+            observations, _ = self.reset(*args, **kwargs)
+            return tuple((observation, {}) for observation in observations)
+        if name in ("observation_space", "action_space"):
+            name = f"single_{name}"
+        value = getattr(self, name)
+        if callable(value):
+            value = value(*args, **kwargs)
+        if name == "channel":
+            rows = zip(value.snr_ul, value.snr_dl, value.inr_udi, strict=True)
+            return tuple(Channel(up, down, udi, value.inr_self) for up, down, udi in rows)
+        if name in _ONE_ROW_EACH and len(value) == count:
+            return tuple(value)
+        return (value,) * count
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Each cell's value of an attribute."""
+        return self.call(name)
+
     def close_extras(self, **kwargs: Any) -> None:
         """Close the window, if there is one."""
         if hasattr(self, "_viewer"):  # Gymnasium also closes an env whose options were refused
             self._viewer.close()
+
+    def _rng(self, cell: int, seed: int | None = None) -> tuple[np.random.Generator, int]:
+        if seed is not None or cell not in self._rngs:
+            self._rngs[cell] = seeding.np_random(seed)
+        return self._rngs[cell]
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if not isinstance(seed, list | tuple | np.ndarray):

@@ -16,8 +16,8 @@ from fd_env.observation import layout_of
 from fd_env.presets import PRESETS
 
 
-def test_the_vec_env_equals_dummy_vec_env():
-    options = {"episode_slots": 24}
+@pytest.mark.parametrize("options", [{"episode_slots": 24}, {"max_episode_steps": 24}])
+def test_the_vec_env_equals_dummy_vec_env(options):
     ours = FDCellVecEnv("FDCellWindow-v0", 3, **options)
     theirs = DummyVecEnv([lambda: gym.make("FDCellWindow-v0", **options)] * 3)
     assert ours.seed(4) == theirs.seed(4)
@@ -30,6 +30,8 @@ def test_the_vec_env_equals_dummy_vec_env():
         np.testing.assert_equal(infos, expected_infos)
     np.testing.assert_array_equal(ours.reset(), theirs.reset())  # a seed is used once
     np.testing.assert_equal(ours.get_attr("channel", 1), theirs.get_attr("channel", 1))
+    assert ours.get_attr("np_random_seed") == theirs.get_attr("np_random_seed") == [4, 5, 6]
+    np.testing.assert_equal(ours.env_method("reset", seed=1), theirs.env_method("reset", seed=1))
     assert (ours.has_attr("action_masks"), ours.has_attr("nothing")) == (True, False)
     with pytest.raises(ValueError, match="step as one"):
         ours.env_method("reset", indices=0)

@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env.base_vec_env import (
 from fd_env.arrays import Array
 from fd_env.vector_env import FDCellVectorEnv
 
-_ONE_ROW_EACH = ("action_masks", "render")
+_READ_ONLY = ("action_masks", "render")  # methods that may be called for some of the cells
 
 
 class FDCellVecEnv(VecEnv):
@@ -63,14 +63,10 @@ class FDCellVecEnv(VecEnv):
         return list(self.native.render())
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """An attribute of the cells. They share all but ``channel``."""
-        if attr_name in ("observation_space", "action_space"):
-            attr_name = f"single_{attr_name}"
+        """An attribute of each cell. A method is returned, not called."""
         value = getattr(self.native, attr_name)
-        if attr_name == "channel":
-            cells = self._get_indices(indices)
-            return [type(value)(*(part[n] for part in value[:3]), value[3]) for n in cells]
-        return [value for _ in self._get_indices(indices)]
+        values = [value] * self.num_envs if callable(value) else self.native.get_attr(attr_name)
+        return [values[n] for n in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Set an attribute of all the cells."""
@@ -83,17 +79,10 @@ class FDCellVecEnv(VecEnv):
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
         """Call a method once for all the cells, and return each cell's part of the result."""
-        if method_name not in _ONE_ROW_EACH:
+        if method_name not in _READ_ONLY:
             self._require_all(f"call {method_name}", indices)
-        if method_name == "reset" and kwargs.get("seed") is not None:
-            kwargs["seed"] = [kwargs["seed"]] * self.num_envs
-        result = getattr(self.native, method_name)(*args, **kwargs)
-        cells = self._get_indices(indices)
-        if method_name == "reset":
-            return [(result[0][n], {}) for n in cells]
-        if method_name in _ONE_ROW_EACH and len(result) == self.num_envs:
-            return [result[n] for n in cells]
-        return [result for _ in cells]
+        results = self.native.call(method_name, *args, **kwargs)
+        return [results[n] for n in self._get_indices(indices)]
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None

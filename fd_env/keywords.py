@@ -1,0 +1,33 @@
+"""The arguments of an env's constructor, in the forms that other libraries pass them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fd_env.config import CellConfig
+from fd_env.options import UnknownKeyError, suggest
+from fd_env.rendering import check_render_mode
+
+ModeOrOptions = str | Mapping[str, Any] | CellConfig | None
+
+_ELSEWHERE = {
+    "seed": "pass it to reset(seed=...)",
+    "num_envs": "pass it to gym.make_vec",
+    "max_episode_steps": "use episode_slots, or pass it to gym.make",
+    "autoreset_mode": "use gym.make_vec(..., vectorization_mode='sync', "
+    "vector_kwargs={'autoreset_mode': ...})",
+}
+
+
+def read_keywords(first: ModeOrOptions, keywords: dict[str, Any]) -> tuple[str | None, CellConfig]:
+    """The render mode and the cell. ``first`` is the mode, or options that keywords override."""
+    if isinstance(first, CellConfig):
+        first = first.model_dump(exclude_unset=True)
+    options = {**(first if isinstance(first, Mapping) else {"render_mode": first}), **keywords}
+    render_mode = check_render_mode(options.pop("render_mode", None))
+    for key in options:
+        if key not in CellConfig.model_fields:
+            fix = _ELSEWHERE.get(key) or suggest(key, CellConfig.model_fields)
+            # TorchRL offers each env a frameskip, and withdraws it on seeing Python's own words.
+            cause = f"the env got an unexpected keyword argument {key!r}"
+            raise UnknownKeyError((key,), f"unknown key; {fix} ({cause})")
+    return render_mode, CellConfig(**options)
