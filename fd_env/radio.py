@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from fd_env.arrays import Floats, Record
+from fd_env.compiled import record_type
 from fd_env.config import MAX_POWER_LEVELS, MAX_RATE_STEPS, CellConfig
 from fd_env.rates import FD, SIC
 
 _THERMAL_NOISE_DBM_PER_HZ = -174.0
 
-_RADIO = np.dtype(
+_RADIO = record_type(
     [
         ("rho", "f8"),
         ("min_rate", "f8"),

@@ -3,12 +3,12 @@
 import numpy as np
 
 from fd_env.arrays import Array, Floats, Ints, Record
-from fd_env.compiled import inline, kernel
+from fd_env.compiled import inline, kernel, record_type
 from fd_env.links import pair_column
 from fd_env.power import Solution, solve
 from fd_env.rates import HD, pair_rates, rate, utility
 
-TRANSMISSION = np.dtype(
+TRANSMISSION = record_type(
     [(name, "i8") for name in ("ul_user", "dl_user", "mode")]
     + [(name, "f8") for name in ("p_ul", "p_dl", "rate_ul", "rate_dl", "utility")]
 )

@@ -28,7 +28,7 @@ def _decode(radio: Record, users: int, gains: Floats, slots: Array, counts: Floa
         uplink, downlink, udi = slot.p_ul * a, slot.p_dl * b, slot.p_ul * h
         if slot.mode == SIC and rate(radio, sinr(udi, downlink)) >= slot.rate_ul - _ROUNDING:
             udi = 0.0
-        counts[n, 0] += (slot.rate_ul > 0.0) + (slot.rate_dl > 0.0)
+        counts[n, 0] += 1.0 * (slot.rate_ul > 0.0) + 1.0 * (slot.rate_dl > 0.0)
         if rate(radio, sinr(uplink, slot.p_dl * radio.inr_self)) < slot.rate_ul - _ROUNDING:
             slot.rate_ul = 0.0
             counts[n, 1] += 1
