@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fd_agents.slot import Slot, View
+from fd_agents.wrapping import require_bare
 from fd_env.arrays import Array, Floats, Ints
 
 
@@ -22,11 +23,13 @@ def non_negative(name: str, value: float, most: float = math.inf) -> float:
 class Policy(View, ABC):
     """A policy that picks a choice for each observation, and may keep counters for an episode."""
 
+    batched = True
     num_counters = 0
     """How many numbers it keeps for each link. They start each episode at 0."""
 
     def __init__(self, env: Any, backoff_db: float | None = None) -> None:
         super().__init__(env, backoff_db)
+        require_bare(env, type(self).__name__)
         self.counters: Floats = np.zeros((self.num_counters, 0, 0))
         self._elapsed: Array = np.zeros(0)
 

@@ -1,7 +1,7 @@
 """``evaluate``: the comparison that ``fdcell run`` makes, from Python."""
 
-import copy
-import inspect
+import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 from pathlib import Path
@@ -12,10 +12,15 @@ from pydantic import ValidationError
 
 from fd_agents.algorithms import ALGORITHMS
 from fd_agents.bound import coverage, upper_bound
+from fd_agents.saved import SavedAgent
+from fd_agents.wrapping import wrapping_of
+from fd_agents.zip_files import with_suffix
 from fd_env.config import CellConfig, config_of
-from fd_env.options import explain
-from fd_experiments.plan import make_plan
-from fd_experiments.policy_types import build, idle_env, known_type
+from fd_env.options import OptionError, check_keys, explain
+from fd_experiments.contestants import BARE, Contestant, Setting, contestant, from_zip
+from fd_experiments.measures import TRACE_CAVEAT
+from fd_experiments.plan import Case, make_plan
+from fd_experiments.policy_types import build, known_type
 from fd_experiments.rollout import run_all
 from fd_experiments.spec import Experiment, long_entry
 from fd_experiments.splits import TEST, first_seed
@@ -26,40 +31,71 @@ if TYPE_CHECKING:
 
 def _name(policy: Any) -> str:
     if isinstance(policy, dict):
-        return str(policy.get("name", policy.get("type")))
-    return policy if isinstance(policy, str) else getattr(policy, "__name__", type(policy).__name__)
+        return str(policy.get("name", policy.get("type", policy.get("path"))))
+    if isinstance(policy, str | os.PathLike):
+        return str(policy)
+    return getattr(policy, "__name__", type(policy).__name__)
 
 
-def _is_entry(policy: Any) -> bool:
-    return isinstance(policy, str | dict)
-
-
-def _entry(name: str, policy: Any) -> dict[str, Any]:
-    """The policy as in an experiment file. An object only needs a place there for its name."""
-    if not _is_entry(policy):
-        return {"name": name, "type": "random"}
-    policy = long_entry(policy)
-    if policy.get("tune") or known_type(policy.get("type", "saved")) in ALGORITHMS:
+def _as_entry(name: str, policy: Any) -> dict[str, Any] | None:
+    """The policy as in an experiment file; None for a class or an object."""
+    if isinstance(policy, os.PathLike):
+        policy = {"path": policy}
+    if not isinstance(policy, str | dict):
+        return None
+    entry = {key: _text(value) for key, value in long_entry(policy).items()}
+    entry.setdefault("type", "saved" if "path" in entry else entry.get("name", name))
+    entry["type"] = known_type(entry["type"])
+    if entry.get("tune") or entry["type"] in ALGORITHMS:
         raise ValueError(f"{name}: evaluate neither trains nor tunes; use 'fdcell run' for that")
-    return {**policy, "name": name}
+    return {**entry, "name": name}
 
 
-def _factory(name: str, policy: Any, config: CellConfig) -> Callable[[], Any]:
-    if inspect.isclass(policy) or (callable(policy) and not hasattr(policy, "predict")):
-        return lambda: policy(idle_env(config))
-    if not hasattr(policy, "predict"):
-        raise ValueError(
-            f"{name} is no policy: give a type's name, a class, or an object with predict"
+def _text(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _is_zip(entry: dict[str, Any]) -> bool:
+    saved = entry["type"] == "saved" and isinstance(entry.get("path"), str)
+    return saved and with_suffix(Path(entry["path"]).expanduser()).is_file()
+
+
+def _named_wrappers(wrappers: Any, names: list[str]) -> dict[str, Any]:
+    if wrappers is None:
+        return {}
+    lists = wrappers.values() if isinstance(wrappers, Mapping) else [None]
+    if not all(isinstance(one, list | tuple) and all(map(callable, one)) for one in lists):
+        raise ValueError("wrappers must give a list for each policy's name: {'ppo': [MyWrapper]}")
+    try:
+        check_keys(wrappers, names)
+    except OptionError as error:
+        raise error.under("wrappers") from None
+    return dict(wrappers)
+
+
+def _contestant(
+    policy: Any, entry: dict[str, Any] | None, case: Case, setting: Setting
+) -> Contestant:
+    if entry is None:
+        return contestant(policy, setting)
+    if _is_zip(entry):
+        path = Path(entry["path"]).expanduser()
+        return from_zip(lambda env: SavedAgent(env, path, **entry.get("params", {})), setting)
+    if ":" in case.maker.type:
+        setting.leave_bare("is built here, from the bare cell")
+    return Contestant(partial(build, case.maker, case.config), setting.wrappers(BARE))
+
+
+def _warn_of_doubts(env: Any, config: CellConfig, episodes: int) -> None:
+    limit = getattr(getattr(env, "spec", None), "max_episode_steps", None)
+    if limit is not None and limit < config.episode_slots:
+        warnings.warn(
+            f"evaluate runs whole episodes of {config.episode_slots} slots, whatever the env's "
+            f"max_episode_steps; for shorter ones set episode_slots={limit}",
+            stacklevel=3,
         )
-    own = getattr(policy, "config", None)
-    if isinstance(own, CellConfig) and own != config.replace(trace_episodes=own.trace_episodes):
-        raise ValueError(
-            f"{name} was built for another cell; pass that env, or an entry such as "
-            "{'type': 'jsmp', 'env': {'modes': ['hd']}}"
-        )
-    if hasattr(policy, "learn"):  # a Stable-Baselines3 model keeps nothing between calls
-        return lambda: policy
-    return lambda: copy.deepcopy(policy)
+    if config.channel_trace is not None and episodes > 1:
+        warnings.warn(TRACE_CAVEAT, stacklevel=3)
 
 
 def _cell_keys(env: Any) -> dict[str, Any]:
@@ -76,17 +112,19 @@ def evaluate(
     seed: int = 0,
     baseline: str | None = None,
     bound: bool = True,
+    wrappers: Mapping[str, Sequence[Callable[[Any], Any]]] | None = None,
 ) -> "pd.DataFrame":
     """Compare policies on the same test channels. Returns the table of ``summary.csv``.
 
     ``policies`` is a list, or a dict by name. Each is a type such as ``"jsmp"``, an entry as in an
     experiment file, a class or function that builds a policy from an env, or an object with
     ``predict``, such as a Stable-Baselines3 model. ``env`` is an id, a dict of options, a
-    ``CellConfig`` or an env, of which only the options count: wrappers are not applied.
+    ``CellConfig`` or an env. A model plays under the wrappers that it was trained with, and any
+    other object under those of ``env``; ``wrappers`` names them instead, for each policy by name.
     """
     import pandas as pd
 
-    from fd_experiments.summary import summarise
+    from fd_experiments.summary import own_options, summarise
 
     if not isinstance(policies, Mapping | list | tuple):
         policies = [policies]
@@ -94,7 +132,14 @@ def evaluate(
         policies.items() if isinstance(policies, Mapping) else ((_name(p), p) for p in policies)
     )
     keys = {"name": "evaluate", "episodes": episodes, "seed": seed, "baseline": baseline}
-    keys |= {"bound": bound, "policies": [_entry(*item) for item in named], **_cell_keys(env)}
+    entries = [_as_entry(*item) for item in named]
+    places = [  # what is built here only needs a place in the plan for its name and its cell
+        entry
+        if entry and not _is_zip(entry)
+        else {"name": name, "type": "random", "env": (entry or {}).get("env")}
+        for (name, _), entry in zip(named, entries, strict=True)
+    ]
+    keys |= {"bound": bound, "policies": places, **_cell_keys(env)}
     try:
         experiment = Experiment.model_validate(keys)
     except ValidationError as error:
@@ -105,15 +150,24 @@ def evaluate(
     def bounds(config: CellConfig) -> list[float]:
         return [upper_bound(config, first + n).utility for n in range(experiment.episodes)]
 
-    makers = [
-        partial(build, case.maker, case.config) if _is_entry(p) else _factory(name, p, case.config)
-        for (name, p), case in zip(named, plan.cases, strict=True)
+    given = BARE if isinstance(env, str | Mapping | CellConfig) else wrapping_of(env)
+    own = _named_wrappers(wrappers, [name for name, _ in named])
+    contestants = [
+        _contestant(policy, entry, case, Setting(name, case.config, given, own.get(name)))
+        for (name, policy), entry, case in zip(named, entries, plan.cases, strict=True)
     ]
+    _warn_of_doubts(env, plan.cells[0], experiment.episodes)
     tables, notes = [], []
-    for make, case in zip(makers, plan.cases, strict=True):
+    for (make, wrapped), case in zip(contestants, plan.cases, strict=True):
         covers = coverage(case.config) if experiment.bound else None
-        table = pd.DataFrame(run_all(make, case.config, first, experiment.episodes))
+        table = pd.DataFrame(run_all(make, case.config, first, experiment.episodes, wrapped))
         table["bound"] = bounds(case.config) if covers else np.nan
         tables.append(table.assign(point=0, policy=case.name, episode=table.index))
-        notes.append({"bound_covers": covers or "", "tuned": ""})
+        notes.append(
+            {
+                "bound_covers": covers or "",
+                "tuned": "",
+                "own_options": own_options(plan.cells[0], case.config),
+            }
+        )
     return summarise(pd.concat(tables), [], experiment.baseline or plan.cases[0].name, notes)

@@ -1,20 +1,40 @@
-"""Running a policy for whole episodes, and what is measured in each."""
+"""Running a policy for whole episodes.
 
-import inspect
-from collections.abc import Callable
-from functools import cache
-from typing import Any
+By default each episode is a plain loop over one env with a new policy. Only a policy that says it
+takes batches runs its episodes side by side.
+"""
 
+import random
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any, NamedTuple
+
+import gymnasium as gym
 import numpy as np
+from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
 from fd_env.arrays import Array
 from fd_env.config import CellConfig
-from fd_env.fairness import worst_share
+from fd_env.env import FDCellEnv
 from fd_env.links import num_gains
 from fd_env.vector_env import FDCellVectorEnv
+from fd_experiments.driver import Driver, is_batched
+from fd_experiments.measures import Columns, measure, merit
 
-FAIR_SHARE = 0.98
-Columns = dict[str, list[float]]
+__all__ = ["Columns", "merit"]
+
+Env = gym.Env[Any, Any]
+Totals = dict[str, Array]
+
+
+class Wrappers(NamedTuple):
+    """A policy's wrappers."""
+
+    put_on: Callable[[Env], Env]
+    following: Callable[[Env], AbstractContextManager[None]] | None = None
+    """For copies of an env's wrappers, which may share state and so run one episode at a time."""
 
 
 def batch_size(config: CellConfig) -> int:
@@ -31,105 +51,196 @@ def batches(config: CellConfig, first_seed: int, episodes: int) -> list[range]:
     return [seeds[start : start + size] for start in range(0, episodes, size)]
 
 
-class Driver:
-    """Calls a policy's ``predict`` with those of Stable-Baselines3's arguments that it takes."""
+class _Watched(gym.Wrapper[Any, Any, Any, Any]):
+    """A cell under any wrappers. Scores come from here, so that no wrapper can change them."""
 
-    def __init__(self, policy: Any) -> None:
-        self._policy, self._state, self._first = policy, None, True
-        self._takes = set(inspect.signature(policy.predict).parameters)
+    def __init__(self, config: CellConfig, seed: int, render_mode: str | None = None) -> None:
+        super().__init__(FDCellEnv(render_mode, **config.model_dump()))
+        self._seed: int | None = seed
+        self.totals: dict[str, Any] | None = None
 
-    def act(self, observations: Array, masks: Callable[[], Array]) -> Any:
-        """The policy's actions. ``masks`` is called only if the policy wants them."""
-        arguments: dict[str, Any] = {"state": self._state, "deterministic": True}
-        arguments["episode_start"] = np.full(observations.shape[:-1] or 1, self._first)
-        if "action_masks" in self._takes:
-            arguments["action_masks"] = masks()
-        taken = {key: value for key, value in arguments.items() if key in self._takes}
-        try:
-            result = self._policy.predict(observations, **taken)
-        except Exception as error:  # a fault in code, whatever its type, so keep the traceback
-            raise RuntimeError(f"{type(self._policy).__name__}.predict failed: {error}") from error
-        if not isinstance(result, tuple) or len(result) != 2:
-            raise ValueError(f"predict must return (action, state), got {result!r:.80}")
-        self._state, self._first = result[1], False
-        return result[0]
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        if seed is None or seed != self._seed:
+            raise ValueError("a wrapper must pass reset's seed on, and never reset by itself")
+        self._seed = None
+        return self.env.reset(seed=seed, options=options)
+
+    def step(self, action: Any) -> Any:
+        outcome = self.env.step(action)
+        if outcome[3]:
+            self.totals = dict(outcome[4])
+        return outcome
 
 
-def _takes_batches(make: Callable[[], Any], config: CellConfig) -> bool:
-    """Whether the policy answers a batch with a batch. If it fails on one, it may take singles."""
-    env = FDCellVectorEnv(5, **config.model_dump())
+class Episode:
+    """One test episode, under a policy's wrappers."""
+
+    def __init__(
+        self,
+        config: CellConfig,
+        seed: int,
+        wrappers: Wrappers | None,
+        render_mode: str | None = None,
+    ) -> None:
+        self.cell = _Watched(config, seed, render_mode)
+        self.env = wrappers.put_on(self.cell) if wrappers else self.cell
+        self._seed, self._has_masks = seed, config.actions != "continuous"
+        self.observation: Any = None
+
+    def start(self) -> None:
+        """Reset the env."""
+        self.observation = self.env.reset(seed=self._seed)[0]
+
+    def masks(self) -> Any:
+        """The outermost ``action_masks()``; None for continuous actions."""
+        masks = self.env.get_wrapper_attr("action_masks")
+        own = getattr(masks, "__self__", None) is self.cell.env
+        return None if own and not self._has_masks else masks()
+
+    def step(self, action: Any) -> None:
+        """Take an action. One that comes as a batch of one counts too."""
+        shape = self.env.action_space.shape
+        if type(action) is not int and shape is not None and np.shape(action) == (1, *shape):
+            action = action[0]
+        self.observation, _, terminated, truncated, _ = self.env.step(action)
+        if (terminated or truncated) and self.cell.totals is None:
+            raise ValueError("a wrapper ended an episode early; shorten it with episode_slots")
+
+
+@contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """Seed the global generators, for policies that draw from them, and then put them back."""
+    torch, states = sys.modules.get("torch"), (random.getstate(), np.random.get_state())
+    random.seed(seed)
+    np.random.seed(seed % (2**32 - 5))
     try:
-        actions = Driver(make()).act(env.reset(seed=0)[0], env.action_masks)
-        return bool(np.shape(actions) == env.action_space.shape)
-    except Exception:  # a real fault shows again, with its traceback, on a single observation
-        return False
+        with torch.random.fork_rng(devices=[]) if torch else nullcontext():
+            if torch:
+                torch.default_generator.manual_seed(seed)
+            yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])
 
 
-def run_episodes(make: Callable[[], Any], config: CellConfig, seeds: range) -> Columns:
-    """One value of each metric for each seed. ``make`` returns a new policy on each call."""
+class _NoSinglesError(Exception):
+    """A policy's first answer was no action. The cause says why."""
+
+
+def _alone(make: Callable[[], Any], episode: Episode, wrappers: Wrappers | None) -> None:
+    following = wrappers.following if wrappers else None
+    driver = Driver(make)
+    with following(episode.cell) if following else nullcontext():
+        episode.start()
+        try:
+            episode.step(driver.act(episode.observation, episode.masks))
+        except (RuntimeError, ValueError) as error:
+            raise _NoSinglesError from error
+        while episode.cell.totals is None:
+            episode.step(driver.act(episode.observation, episode.masks))
+
+
+def _in_turn(
+    make: Callable[[], Any], config: CellConfig, seeds: range, wrappers: Wrappers | None
+) -> Totals:
+    cells = []
+    for seed in seeds:
+        with _seeded(seed):
+            _alone(make, episode := Episode(config, seed, wrappers), wrappers)
+        cells.append(episode.cell.totals)
+    return _stacked(cells)
+
+
+def _stacked(totals: list[Any]) -> Totals:
+    return {key: np.array([one[key] for one in totals]) for key in totals[0]}
+
+
+def _together(driver: Driver, config: CellConfig, seeds: range) -> Totals:
     env = FDCellVectorEnv(len(seeds), **config.model_dump())
+    masks = env.action_masks if config.actions != "continuous" else lambda: None
     observations, _ = env.reset(seed=seeds.start)
-    policy = make()
-    together = type(policy).__module__.startswith("fd_agents.") or _takes_batches(make, config)
-    drivers = [Driver(policy)] + [Driver(make()) for _ in seeds[1:] if not together]
     for _ in range(config.episode_slots):
-        if together:
-            actions = drivers[0].act(observations, env.action_masks)
-        else:
-            actions = _one_by_one(drivers, observations, env)
-        observations, _, _, _, info = env.step(actions)
+        observations, _, _, _, info = env.step(driver.act(observations, masks, len(seeds)))
+    return info
+
+
+def _side_by_side(driver: Driver, config: CellConfig, seeds: range, wrappers: Wrappers) -> Totals:
+    episodes = [Episode(config, seed, wrappers) for seed in seeds]
+    space, count = episodes[0].env.observation_space, len(seeds)
+    actions = batch_space(episodes[0].env.action_space, count)
+
+    def masks() -> Any:
+        rows = [episode.masks() for episode in episodes]
+        return None if rows[0] is None else np.array(rows)
+
+    for episode in episodes:
+        episode.start()
+    while any(episode.cell.totals is None for episode in episodes):
+        seen = [episode.observation for episode in episodes]
+        empty: Any = create_empty_array(space, count)
+        batch = driver.act(concatenate(space, seen, empty), masks, count)
+        for episode, action in zip(episodes, iterate(actions, batch), strict=True):
+            if episode.cell.totals is None:
+                episode.step(action)
+    return _stacked([episode.cell.totals for episode in episodes])
+
+
+def _batched(
+    make: Callable[[], Any], config: CellConfig, seeds: range, wrappers: Wrappers | None
+) -> Totals | None:
+    """The episodes as one batch. None if the policy does not say that it takes one."""
+    with _seeded(seeds.start):
+        driver = Driver(make)
+        if not is_batched(driver.policy):
+            return None
+        if wrappers is None:
+            return _together(driver, config, seeds)
+        return _side_by_side(driver, config, seeds, wrappers)
+
+
+def _batches_only(
+    make: Callable[[], Any], config: CellConfig, seeds: range, failure: BaseException
+) -> Totals:
+    """A policy that fails on a single observation may have been written for batches alone."""
+    with _seeded(seeds.start):
+        driver = Driver(make)
+        try:
+            totals = _together(driver, config, seeds)
+        except (RuntimeError, ValueError):
+            raise failure from failure.__cause__
+    warnings.warn(
+        f"{driver.name}.predict fails on one observation but answers a batch, so it got a row for "
+        "each episode; if that is what it expects, give the class 'batched = True'",
+        stacklevel=2,
+    )
+    return totals
+
+
+def run_episodes(
+    make: Callable[[], Any], config: CellConfig, seeds: range, wrappers: Wrappers | None = None
+) -> Columns:
+    """One value of each metric for each seed. ``make`` returns a new policy on each call."""
+    shares_state = wrappers is not None and wrappers.following is not None
+    totals = None if shares_state else _batched(make, config, seeds, wrappers)
+    try:
+        totals = totals or _in_turn(make, config, seeds, wrappers)
+    except _NoSinglesError as error:
+        failure: Any = error.__cause__
+        if wrappers is not None:
+            raise failure from failure.__cause__
+        totals = _batches_only(make, config, seeds, failure)
     return {
-        name: np.asarray(values, float).tolist() for name, values in _measure(config, info).items()
+        name: np.asarray(values, float).tolist() for name, values in measure(config, totals).items()
     }
 
 
-def _one_by_one(drivers: list[Driver], observations: Array, env: FDCellVectorEnv) -> list[Any]:
-    masks = cache(env.action_masks)
-    return [
-        driver.act(observations[n], lambda n=n: masks()[n])  # type: ignore[misc]
-        for n, driver in enumerate(drivers)
-    ]
-
-
-def _measure(config: CellConfig, info: dict[str, Array]) -> dict[str, Array]:
-    """The metrics of finished episodes, from the last step's info."""
-    count = len(info["airtime"])
-    uplink, downlink = info["throughput"].sum(axis=2).T
-    links = info["throughput"].reshape(count, -1)
-    utility = (1 - config.rho) * uplink + config.rho * downlink
-    owed = info["demand"].reshape(count, -1)
-    metrics = {
-        "objective": utility - info.get("queue_cost", 0.0),
-        "utility": utility,
-        "throughput": uplink + downlink,
-        "throughput_ul": uplink,
-        "throughput_dl": downlink,
-        "worst_share": worst_share(info["airtime"].reshape(count, -1), owed),
-        "worst_throughput": links.min(axis=1),
-        "jain": links.mean(axis=1) ** 2 / np.maximum((links**2).mean(axis=1), 1e-300),
-        "longest_wait": info["longest_wait"].max(axis=(1, 2)),
-        **dict(zip(("share_hd", "share_fd", "share_sic"), info["mode_shares"].T, strict=True)),
-    }
-    for name in ("throughput", "throughput_ul", "throughput_dl", "worst_throughput"):
-        metrics[f"{name}_mbps"] = metrics[name] * config.bandwidth_mhz
-    for name in ("outage", "delay_mean_ms", "delay_p95_ms", "window_share"):
-        if name in info:
-            metrics[name] = info[name]
-    if "arrived_bits" in info:
-        arrived, dropped = (
-            info[f"{name}_bits"].sum(axis=(1, 2)) for name in ("arrived", "dropped")
-        )
-        metrics["drop_rate"] = dropped / np.maximum(arrived, 1)
-    return metrics
-
-
-def merit(columns: Columns) -> tuple[float, float]:
-    """Sorts candidates on validation drops: fair ones by objective, after the others by share."""
-    shares = [np.mean(columns[name]) for name in ("worst_share", "window_share") if name in columns]
-    return min(*map(float, shares), FAIR_SHARE), float(np.mean(columns["objective"]))
-
-
-def run_all(make: Callable[[], Any], config: CellConfig, first_seed: int, episodes: int) -> Columns:
+def run_all(
+    make: Callable[[], Any],
+    config: CellConfig,
+    first_seed: int,
+    episodes: int,
+    wrappers: Wrappers | None = None,
+) -> Columns:
     """``run_episodes`` for any number of episodes."""
-    parts = [run_episodes(make, config, seeds) for seeds in batches(config, first_seed, episodes)]
+    parts = [run_episodes(make, config, s, wrappers) for s in batches(config, first_seed, episodes)]
     return {name: [value for part in parts for value in part[name]] for name in parts[0]}

@@ -6,12 +6,25 @@ import numpy as np
 import pandas as pd
 
 from fd_env.arrays import Floats
+from fd_env.config import CellConfig
 from fd_experiments import intervals
-from fd_experiments.rollout import FAIR_SHARE
+from fd_experiments.measures import FAIR_SHARE
 
 _LABELS = ("point", "policy", "train_seed", "episode", "bound")
 Tables = dict[str, Floats]
 """Each metric of one policy at one point, with a row for each training seed."""
+
+
+def own_options(cell: CellConfig, own: CellConfig) -> str:
+    """How a policy's own cell differs from the one that all share, in words."""
+    return ", ".join(f"{key}={_shown(value)}" for key, value in own if value != getattr(cell, key))
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, tuple):
+        words = list(map(_shown, value))
+        return "+".join(words) if isinstance(value[0], str) else f"[{', '.join(words)}]"
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _tables(rows: pd.DataFrame, swept: list[str]) -> Tables:
@@ -33,11 +46,13 @@ def _own_columns(tables: Tables, has_bound: bool) -> dict[str, Any]:
     _put(row, "gamma", intervals.ratio(tables["throughput_dl"], tables["throughput_ul"]))
     row["utility_seed_ci"] = intervals.over_seeds(utility)
     row["worst_seed_share"] = tables["worst_share"].mean(axis=1).min()
+    shares = np.array([tables[name] for name in ("worst_share", "window_share") if name in tables])
+    row["unfair_drops"] = np.mean(shares.min(axis=0) < FAIR_SHARE)
     met = np.isfinite(bound[0])
     row["bound"] = bound[0, met].mean() if met.any() else np.nan
     _put(row, "fraction_of_bound", intervals.ratio(utility[:, met], bound[:, met]))
     row["infeasible_episodes"] = int((~met).sum()) if has_bound else 0
-    row["fair"] = bool(min(row["worst_share"], row.get("window_share", 1)) >= FAIR_SHARE)
+    row["fair"] = bool(shares.mean(axis=2).min() >= FAIR_SHARE)
     return row
 
 

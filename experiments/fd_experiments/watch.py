@@ -1,13 +1,15 @@
 """``fdcell watch``: a policy at work, as a GIF."""
 
 import io
+from functools import partial
 
+import numpy as np
 from PIL import Image
 
-from fd_env.env import FDCellEnv
+from fd_experiments.driver import Driver
 from fd_experiments.plan import Case
 from fd_experiments.policy_types import build
-from fd_experiments.rollout import Driver
+from fd_experiments.rollout import Episode
 
 
 def film(case: Case, seed: int, skip: int, frames: int) -> bytes:
@@ -18,13 +20,13 @@ def film(case: Case, seed: int, skip: int, frames: int) -> bytes:
         raise ValueError(
             f"the episode has {case.config.episode_slots} slots; lower --skip or --frames"
         )
-    env = FDCellEnv("rgb_array", **case.config.model_dump())
-    driver, pictures = Driver(build(case.maker, case.config)), []
-    observation, _ = env.reset(seed=seed)
+    episode = Episode(case.config, seed, None, "rgb_array")
+    driver, pictures = Driver(partial(build, case.maker, case.config)), []
+    episode.start()
     for slot in range(skip + frames):
-        observation, *_ = env.step(driver.act(observation, env.action_masks))
+        episode.step(driver.act(episode.observation, episode.masks))
         if slot >= skip:
-            pictures.append(Image.fromarray(env.render()).quantize(64))
+            pictures.append(Image.fromarray(np.asarray(episode.cell.render())).quantize(64))
     buffer = io.BytesIO()
     pictures[0].save(buffer, "GIF", save_all=True, append_images=pictures[1:], duration=500, loop=0)
     return buffer.getvalue()

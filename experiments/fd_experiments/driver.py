@@ -1,0 +1,77 @@
+"""The protocol by which a policy is called. docs/own-agents.md states it for users."""
+
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+_KEYWORDS = ("state", "episode_start", "deterministic", "action_masks")
+_REFUSED = re.compile(r"(?:unexpected keyword|multiple values for(?: keyword)?) argument '(\w+)'")
+
+
+def is_stock_model(policy: Any) -> bool:
+    """Whether this is a Stable-Baselines3 model whose ``predict`` is the library's own.
+
+    Such a ``predict`` takes batches, and keeps nothing between calls.
+    """
+    module = getattr(getattr(policy, "predict", None), "__module__", None) or ""
+    return hasattr(type(policy), "predict") and module.startswith(
+        ("stable_baselines3.", "sb3_contrib.")
+    )
+
+
+def is_batched(policy: Any) -> bool:
+    """Whether a policy says ``batched = True``. A subclass that replaces ``predict`` must say so
+    again."""
+    for names in (getattr(policy, "__dict__", {}), *map(vars, type(policy).__mro__)):
+        if "batched" in names:
+            return policy.batched is True
+        if "predict" in names:
+            break
+    return is_stock_model(policy)
+
+
+class Driver:
+    """One episode of a new policy, in one cell or in a batch of them."""
+
+    def __init__(self, make: Callable[[], Any]) -> None:
+        self._make, self.policy = make, make()
+        self._state, self.started = None, False
+        parameters = inspect.signature(self.policy.predict).parameters
+        self._passed_on: set[str] = set()
+        if any(one.kind == one.VAR_KEYWORD for one in parameters.values()):
+            self._passed_on = set(_KEYWORDS) - set(parameters)
+        self._takes = self._passed_on | (set(_KEYWORDS) & set(list(parameters)[1:]))
+
+    @property
+    def name(self) -> str:
+        """The policy's class."""
+        return type(self.policy).__name__
+
+    def act(self, observation: Any, masks: Callable[[], Any], cells: int = 1) -> Any:
+        """The policy's action. ``masks`` is called only if the policy takes them."""
+        offered: dict[str, Any] = {"state": self._state, "deterministic": True}
+        offered["episode_start"] = np.full(cells, not self.started)
+        if "action_masks" in self._takes:
+            offered["action_masks"] = masks()
+        try:
+            result = self.policy.predict(observation, **{key: offered[key] for key in self._takes})
+        except Exception as error:  # a fault in code, whatever its type, so keep the traceback
+            if self._leave_out(error):
+                return self.act(observation, masks, cells)
+            raise RuntimeError(f"{self.name}.predict failed: {error}") from error
+        if not isinstance(result, tuple) or len(result) != 2:
+            raise ValueError(f"{self.name}.predict must return (action, state), got {result!r:.80}")
+        self._state, self.started = result[1], True
+        return result[0]
+
+    def _leave_out(self, error: Exception) -> bool:
+        """Start again without a keyword that ``**kwargs`` passed to something that refuses it."""
+        refused = _REFUSED.search(str(error)) if isinstance(error, TypeError) else None
+        if self.started or refused is None or refused[1] not in self._passed_on & self._takes:
+            return False
+        self._takes.remove(refused[1])
+        self.policy = self._make()
+        return True
