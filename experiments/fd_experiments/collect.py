@@ -9,7 +9,7 @@ import pandas as pd
 from fd_agents.bound import coverage
 from fd_experiments.plan import Case, Plan
 from fd_experiments.store import Store
-from fd_experiments.summary import summarise, summarise_power_rules
+from fd_experiments.summary import own_options, summarise, summarise_power_rules
 from fd_experiments.tasks import CaseTasks
 from fd_experiments.work import unpack
 
@@ -58,6 +58,7 @@ def collect(plan: Plan, tasks: list[CaseTasks], store: Store) -> dict[str, pd.Da
         params = unpack(store.load(tests[0]))["params"]
         tuned = json.dumps({name: params[name] for name in case.trials[0]}) if case.trials else ""
         notes.append({"bound_covers": coverage(case.config) if keys.bounds else "", "tuned": tuned})
+        notes[-1]["own_options"] = own_options(plan.cells[case.point], case.config)
         curves += [place | row for row in _curves(store, case, keys)]
         for trial, key in zip(case.trials, keys.trials, strict=True):
             means = _table(store, [key])[["objective", "worst_share"]].mean()

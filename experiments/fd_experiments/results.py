@@ -8,7 +8,7 @@ import pandas as pd
 from fd_experiments.names import escape_cell, unescape_cell
 from fd_experiments.store import read_manifest, write_whole
 
-_TEXT = ("policy", "lead_over", "bound_covers", "tuned", "params")
+_TEXT = ("policy", "lead_over", "bound_covers", "tuned", "params", "own_options")
 
 
 class Results(NamedTuple):
@@ -33,6 +33,23 @@ class Results(NamedTuple):
     def baseline(self) -> str:
         """The policy that gains are measured from."""
         return str(self.experiment["baseline"] or self.summary["policy"].iloc[0])
+
+    def label(self, policy: str) -> str:
+        """A policy's name, with a mark if it plays with options of its own."""
+        return policy + "*" * (policy in self.own_options)
+
+    @property
+    def own_options(self) -> dict[str, str]:
+        """The options of each policy that has its own, in words."""
+        if "own_options" not in self.summary:  # the first release kept them in the manifest alone
+            policies = self.experiment["policies"]
+            return {
+                p["name"]: ", ".join(f"{k}={v}" for k, v in p["env"].items())
+                for p in policies
+                if p["env"]
+            }
+        rows = self.summary[self.summary["own_options"] != ""].groupby("policy", sort=False)
+        return {str(name): " or ".join(group["own_options"].unique()) for name, group in rows}
 
     def point_label(self, point: int, without: str | None = None) -> str:
         """A point's swept values in words."""

@@ -5,10 +5,11 @@ import pytest
 from scipy import stats
 
 import plain
-from command import run
+from command import fdcell, run
 from fd_agents import JSMP, Greedy, upper_bound
 from fd_experiments import evaluate, intervals
 from fd_experiments.splits import TEST, VALIDATION, first_seed, training_seed
+from fd_experiments.summary import summarise
 
 EXPERIMENT = """
 episodes: 6
@@ -114,7 +115,7 @@ def test_evaluate_gives_the_table_of_a_run_for_every_way_to_name_a_policy(out):
     )
     written = pd.read_csv(out / "summary.csv")
     assert list(table) == list(written)
-    numbers = written.select_dtypes("float").columns.drop(["rank", "tuned"])
+    numbers = written.select_dtypes("float").columns.drop(["rank", "tuned", "own_options"])
     np.testing.assert_allclose(table[numbers], written[numbers])
     single = evaluate([OneAtATime, "jsmp"], {"episode_slots": 50}, episodes=3, bound=False)
     assert single["utility"].nunique() == 1
@@ -133,6 +134,7 @@ def test_demands_that_cannot_be_met_are_reported(tmp_path):
     folder = run(tmp_path, f"env: {cell}\nepisodes: 2\npolicies: [optimal]")
     assert pd.read_csv(folder / "summary.csv")["infeasible_episodes"].tolist() == [2]
     assert "cannot be met on the channels of 2 of 2" in (folder / "report.html").read_text()
+    assert "consecutive parts of one trace" in (folder / "report.html").read_text()
     with pytest.raises(AssertionError, match="trace is too short"):
         run(tmp_path, f"env: {cell}\nepisodes: 3\npolicies: [optimal]", out="more")
 
@@ -143,3 +145,25 @@ def test_tuning_takes_the_best_fair_setting_on_validation_drops(tmp_path):
     trials = pd.read_csv(folder / "tuning.csv")
     assert trials["objective"].idxmax() == 0
     assert pd.read_csv(folder / "summary.csv")["tuned"].tolist() == ['{"step": 1}']
+
+
+def test_a_policys_own_options_are_shown_wherever_it_is_ranked(tmp_path):
+    loud = "{name: loud, type: round_robin, env: {max_power_dl_dbm: 70, modes: [hd], power: exact}}"
+    folder = run(tmp_path, f"episodes: 2\nenv: {{episode_slots: 24}}\npolicies: [random, {loud}]")
+    own = "max_power_dl_dbm=70, modes=hd"
+    assert pd.read_csv(folder / "summary.csv")["own_options"].fillna("").tolist() == ["", own]
+    for text in (fdcell("report", folder).out, (folder / "report.html").read_text()):
+        assert "loud*" in text
+        assert f"* loud has its own {own}." in text
+    assert r"\footnotesize {*} loud has its own max\_power" in (folder / "table.tex").read_text()
+
+
+@pytest.mark.parametrize("share", ["worst_share", "window_share"])
+def test_one_unfair_seed_makes_a_learner_unfair(out, share):
+    rows = pd.read_csv(out / "episodes.csv").query("policy == 'optimal'")
+    rows = rows.assign(worst_share=1.0, window_share=1.0)
+    shares = [[1] * 6, [1, 1, 1, 1, 1, 0.95], [0.97] * 6]  # their mean is 0.987
+    seeds = [rows.assign(train_seed=n, **{share: values}) for n, values in enumerate(shares)]
+    for count, expected in ((2, [True, 1 / 12]), (3, [False, 7 / 18])):
+        row = summarise(pd.concat(seeds[:count]), [], "optimal", [{"bound_covers": ""}]).iloc[0]
+        assert [row["fair"], row["unfair_drops"]] == expected

@@ -95,7 +95,10 @@ def _ranking(results: Results) -> Drawing:
         shares = 100 * summary[f"share_{mode}"].to_numpy()
         entries[mode.upper()] = right.barh(range(len(summary)), shares, 0.65, start, color=shade)
         start = start + shares
-    names = [r["policy"][:40] + " (unfair)" * (not r["fair"]) for r in summary.to_dict("records")]
+    names = [
+        results.label(r["policy"])[-40:] + " (unfair)" * (not r["fair"])
+        for r in summary.to_dict("records")
+    ]
     left.set_yticks(range(len(summary)), names)
     left.invert_yaxis()
     left.set_xlabel(label)
@@ -133,7 +136,9 @@ def _sweep(results: Results) -> Drawing:
         axes.grid(axis="x", visible=False)
     for axes in panels[::2]:
         axes.set_ylabel(label)
-    _legend(figure, {policy: Patch(color=colour) for policy, colour in colours.items()})
+    _legend(
+        figure, {results.label(policy): Patch(color=colour) for policy, colour in colours.items()}
+    )
     caption = "Whiskers are 95% intervals."
     caption += "" if results.summary["fair"].all() else " Hatched bars are unfair."
     if len(groups) > MOST_PANELS:

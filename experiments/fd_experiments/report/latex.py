@@ -27,4 +27,8 @@ def to_latex(table: Table, notes: list[str]) -> str:
     columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
     lines = [r"% Needs \usepackage{booktabs}.", *(f"% {' '.join(note.split())}" for note in notes)]
     lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+    lines.append(r"\bottomrule")
+    for note in table.footnotes:
+        text = note.translate(_ESCAPES)
+        lines.append(rf"\multicolumn{{{len(table.header)}}}{{l}}{{\footnotesize {text}}} \\")
+    return "\n".join([*lines, r"\end{tabular}", ""])

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from fd_experiments.measures import FAIR_SHARE, TRACE_CAVEAT
 from fd_experiments.results import Results
-from fd_experiments.rollout import FAIR_SHARE
 
 NOTHING = "\N{EN DASH}"
 
@@ -31,6 +31,8 @@ COLUMNS = {
     "bound": Column("bound", 3),
     "fraction_of_bound": Column("of bound", 2, percent=True),
     "worst_share": Column("worst share", 3),
+    "worst_seed_share": Column("worst seed's share", 3),
+    "unfair_drops": Column("unfair drops", 0, percent=True),
     "window_share": Column("window share", 3),
     "throughput": Column("throughput", 2),
     "throughput_gain": Column("throughput gain", 1, percent=True, signed=True),
@@ -61,6 +63,7 @@ class Table(NamedTuple):
     rows: list[list[str]]
     labels: int
     unfair: list[bool]
+    footnotes: tuple[str, ...] = ()
 
 
 def cell(row: Any, name: str, interval: bool = True) -> str:
@@ -85,14 +88,24 @@ def _table(
     ranks = ranks and "rank" in summary
     if "rank" in summary:
         summary = summary.sort_values(["point", "rank"], kind="stable")
-    rows, unfair = [], []
+    rows, unfair, marked = [], [], _marked(results)
     for row in summary.to_dict("records"):
         unfair.append(not row.get("fair", True))
         labels = [str(value) for value in results.manifest["points"][row["point"]].values()]
         labels += ["unfair" if unfair[-1] else str(int(row["rank"]))] if ranks else []
-        rows.append([*labels, row["policy"], *(cell(row, n, interval(n)) for n in names)])
+        rows.append([*labels, marked[row["policy"]], *(cell(row, n, interval(n)) for n in names)])
     header = [*results.swept, *["rank"] * ranks, "policy" if "rank" in summary else "power rule"]
-    return Table(title, header + [COLUMNS[n].title for n in names], rows, len(header), unfair)
+    titles = [COLUMNS[name].title for name in names]
+    return Table(title, header + titles, rows, len(header), unfair, footnotes(results))
+
+
+def _marked(results: Results) -> dict[str, str]:
+    return {name: results.label(name) for name in results.summary["policy"].unique()}
+
+
+def footnotes(results: Results) -> tuple[str, ...]:
+    """What the marks on policies' names mean."""
+    return tuple(f"* {name} has its own {own}." for name, own in results.own_options.items())
 
 
 def main_table(results: Results, brief: bool = False) -> Table:
@@ -101,6 +114,9 @@ def main_table(results: Results, brief: bool = False) -> Table:
     names = ["objective" if queues else "utility", "gain", "pairs_at_best", "fraction_of_bound"]
     names += ["delay_mean_ms", "drop_rate"] if queues else ["throughput", "gamma"]
     names += ["worst_share", "window_share"]
+    if "seeds" in results.summary and results.summary["seeds"].max() > 1:
+        names.append("worst_seed_share")
+    names.append("unfair_drops")
     if not brief:
         names[2:2] = ["lead", "bound"]
     with_interval = ("objective", "utility", "gain", "lead", *["fraction_of_bound"] * (not brief))
@@ -134,15 +150,20 @@ def sweep_table(results: Results) -> Table | None:
     metric, points = results.experiment["plot"], results.manifest["points"]
     values = list(dict.fromkeys(point[across] for point in points))
     rows: dict[tuple[str, ...], list[str]] = {}
+    marked = _marked(results)
     for row in results.summary.to_dict("records"):
         if "gain" not in metric or row["policy"] != results.baseline:
-            labels = (*(str(points[row["point"]][key]) for key in others), row["policy"])
+            labels = (*(str(points[row["point"]][key]) for key in others), marked[row["policy"]])
             text = cell(row, metric) + ("" if row["fair"] else " (unfair)")
             rows.setdefault(labels, []).append(text)
     header = [*others, "policy", *(f"{across} = {value}" for value in values)]
     body = [[*labels, *cells] for labels, cells in rows.items()]
     title = COLUMNS[metric].title.capitalize()
-    return Table(title, header, body, len(others) + 1, [False] * len(body)) if body else None
+    return (
+        Table(title, header, body, len(others) + 1, [False] * len(body), footnotes(results))
+        if body
+        else None
+    )
 
 
 def notes(results: Results) -> list[str]:
@@ -158,7 +179,12 @@ def notes(results: Results) -> list[str]:
     if summary["policy"].nunique() > 1:
         said.append(f"Gains are over {results.baseline}, paired by drop.")
     if not summary["fair"].all():
-        said.append(f"Unfair: a worst share under {FAIR_SHARE}. Such a policy is not ranked.")
+        seeds = ", for any training seed" * bool(summary["seeds"].max() > 1)
+        said.append(
+            f"Unfair: a mean worst share under {FAIR_SHARE}{seeds}. Such a policy is not ranked."
+        )
+    if any(cell.get("channel_trace") for cell in results.manifest["cells"]):
+        said.append(TRACE_CAVEAT)
     for covers, rows in summary[summary["bound_covers"] != ""].groupby("bound_covers", sort=False):
         said.append(f"The bound for {', '.join(rows['policy'].unique())} covers: {covers}.")
     for row in summary.to_dict("records"):

@@ -38,6 +38,8 @@ def show(parts: Sequence[Results], console: Console) -> None:
         shown.width = sum((column.width or 0) + 3 for column in shown.columns)
         wide = Console(file=console.file, width=max(console.width, shown.width))
         wide.print(shown)
+        for note in table.footnotes:
+            console.print(Text(note))
         for note in notes(results):
             console.print(Text(note, "dim"))
         console.print()
