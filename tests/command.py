@@ -39,10 +39,18 @@ def run(folder, text, *arguments, out="out"):
 
 
 def start(*arguments, **options):
-    """Start the command as the leader of its own process group."""
+    """Start the command as the leader of its own process group, as a terminal would.
+
+    A shell starts a background job with SIGINT ignored, and children inherit that. They do not
+    inherit a handler, so one is set while the command starts.
+    """
     command = [sys.executable, "-m", "fd_experiments", *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen(command, start_new_session=True, **pipes, **options)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(command, start_new_session=True, **pipes, **options)
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 def wait_until(condition, seconds=180):

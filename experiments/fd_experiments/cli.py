@@ -5,7 +5,6 @@ import json
 import signal
 import sys
 import warnings
-from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +12,7 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
+import fd_env
 from fd_agents.algorithms import ALGORITHMS
 from fd_agents.extras import MissingExtraError
 from fd_agents.saved import pretrained_names
@@ -43,7 +43,7 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"fdcell {metadata.version('fdcell')}")
+        print(f"fdcell {fd_env.__version__}")
         raise typer.Exit
 
 

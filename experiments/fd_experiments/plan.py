@@ -13,7 +13,9 @@ from fd_env.cells import check_size
 from fd_env.config import CellConfig
 from fd_env.options import OptionError, check_keys
 from fd_env.presets import PRESETS
-from fd_experiments.policy_types import Maker, build, find_module, known_type
+from fd_experiments.finding import Finder
+from fd_experiments.inputs import Inputs
+from fd_experiments.policy_types import Maker, build, known_type
 from fd_experiments.spec import Experiment, PolicySpec, Train
 from fd_experiments.splits import TEST, TRAINING, VALIDATION, split_cell
 from fd_experiments.yaml_reader import Where
@@ -53,8 +55,8 @@ class Plan(NamedTuple):
     """The swept options at each point, as the cell read them."""
     cells: list[CellConfig]
     cases: list[Case]
-    files: list[Path]
-    """The user's files that workers read."""
+    inputs: Inputs
+    """The user's code and files that the results depend on."""
 
 
 def combinations(grid: dict[str, list[Any]], where: Where, most: int) -> list[dict[str, Any]]:
@@ -90,15 +92,27 @@ def _path(name: str, folder: Path) -> Path:
     return (folder / Path(name.replace("\\", "/")).expanduser()).resolve()
 
 
+def _with_inputs(maker: Maker, inputs: Inputs) -> Maker:
+    return maker._replace(inputs=inputs) if ":" in maker.type or maker.path else maker
+
+
 class _Planner:
     def __init__(self, experiment: Experiment, folder: Path) -> None:
-        self.experiment, self.folder = experiment, folder
-        self.files: set[Path] = set()
+        self.experiment, self.finder = experiment, Finder(folder)
+        self.folder = self.finder.folder
+        for index, spec in enumerate(experiment.policies):
+            with _at("policies", index):
+                self.finder.references([spec.type, spec.params, spec.tune])
+                if ":" in spec.type:
+                    self.finder.paths([spec.params, spec.tune])
+                if spec.path is not None:
+                    self.finder.saved_agent(_path(spec.path, self.folder))
+        self._named = self.finder.inputs()
 
     def cell(self, layers: Layers, split: int) -> CellConfig:
         config, experiment = _cell(layers, self.folder), self.experiment
         if config.channel_trace is not None:
-            self.files.add(Path(config.channel_trace))
+            self.finder.file(Path(config.channel_trace))
         return split_cell(config, split, experiment.episodes, experiment.validation_episodes)
 
     def case(self, point: int, layers: Layers, index: int, spec: PolicySpec) -> Case:
@@ -126,22 +140,14 @@ class _Planner:
 
         trials = combinations(spec.tune, (*here, "tune"), MAX_TRIALS) if spec.tune else []
         with _at(*here):
-            maker = Maker(kind, spec.params, self._source(kind, spec))
+            if kind == "saved" and spec.path is None:
+                raise ValueError("a saved agent needs a path")
+            path = None if spec.path is None else str(_path(spec.path, self.folder))
+            maker = _with_inputs(Maker(kind, spec.params, path), self._named)
             for trial in trials or [{}]:
                 build(maker._replace(params=spec.params | trial), config)
         validation = self.cell(layers, VALIDATION) if trials else None
         return Case(point, spec.name, config, maker, trials, validation, None, [])
-
-    def _source(self, kind: str, spec: PolicySpec) -> str | None:
-        if kind == "saved":
-            if spec.path is None:
-                raise ValueError("a saved agent needs a path")
-            path = _path(spec.path, self.folder)
-            self.files.update(filter(Path.is_file, [path, *path.glob("*")]))
-            return str(path)
-        root, files = find_module(kind, self.folder) if ":" in kind else (None, [])
-        self.files.update(files)
-        return None if root is None else str(root)
 
     def _learner(
         self, point: int, layers: Layers, here: Where, spec: PolicySpec, config: CellConfig
@@ -184,23 +190,26 @@ def make_plan(experiment: Experiment, folder: Path) -> Plan:
     runs = sum(len(p.train.seeds) if p.train else 1 for p in experiment.policies)
     _check_rows(len(grid) * experiment.episodes * runs)
     planner, points, cells, cases = _Planner(experiment, folder), [], [], []
-    for number, swept in enumerate(grid):
-        layers: Layers = [(("env_id",), PRESETS[experiment.env_id]), (("env",), experiment.env)]
-        layers.append((("sweep",), swept))
-        cells.append(cell := planner.cell(layers, TEST))
-        points.append({key: _label(value, getattr(cell, key)) for key, value in swept.items()})
-        if points[-1] in points[:-1]:
-            raise OptionError(("sweep",), f"lists the point {points[-1]} twice")
-        for index, spec in enumerate(experiment.policies):
-            cases.append(planner.case(number, layers, index, spec))
-        for index, rule in enumerate(experiment.power_rules):
-            _cell([*layers, (("power_rules", index), {"power": rule})], folder)
+    preset: Layers = [(("env_id",), PRESETS[experiment.env_id]), (("env",), experiment.env)]
+    with planner.finder.trying():
+        for number, swept in enumerate(grid):
+            layers: Layers = [*preset, (("sweep",), swept)]
+            cells.append(cell := planner.cell(layers, TEST))
+            points.append({key: _label(value, getattr(cell, key)) for key, value in swept.items()})
+            if points[-1] in points[:-1]:
+                raise OptionError(("sweep",), f"lists the point {points[-1]} twice")
+            for index, spec in enumerate(experiment.policies):
+                cases.append(planner.case(number, layers, index, spec))
+            for index, rule in enumerate(experiment.power_rules):
+                _cell([*layers, (("power_rules", index), {"power": rule})], planner.folder)
     if experiment.power_rules:
         if any(cell.num_users < 2 for cell in cells):
             raise OptionError(("power_rules",), "need pairs of users; raise num_users")
         pairs = sum(cell.num_users * (cell.num_users - 1) for cell in cells)
         _check_rows(pairs * experiment.episodes * len(experiment.power_rules))
-    return Plan(experiment, points, cells, cases, sorted(planner.files))
+    inputs = planner.finder.inputs()
+    cases = [case._replace(maker=_with_inputs(case.maker, inputs)) for case in cases]
+    return Plan(experiment, points, cells, cases, inputs)
 
 
 def _check_rows(rows: int) -> None:

@@ -1,9 +1,7 @@
 """The policies that an experiment file can name, and how each is built."""
 
 import inspect
-import sys
 from importlib import import_module
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import fd_agents
@@ -11,6 +9,7 @@ from fd_agents.algorithms import ALGORITHMS
 from fd_env.config import CellConfig
 from fd_env.env import FDCellEnv
 from fd_env.options import OptionError, check_keys, suggest
+from fd_experiments.inputs import Inputs
 from fd_experiments.shipping import local
 
 POLICY_TYPES: dict[str, type] = {
@@ -34,7 +33,9 @@ class Maker(NamedTuple):
     type: str
     params: dict[str, Any]
     path: str | None = None
-    """A saved agent, or the folder that holds the user's module."""
+    """A saved agent."""
+    inputs: Inputs = Inputs()
+    """The user's code and files. Run the policy inside ``with maker.inputs.active()``."""
 
 
 def known_type(name: str) -> str:
@@ -48,21 +49,8 @@ def known_type(name: str) -> str:
     raise ValueError(f"unknown policy {name!r}; {suggest(name, known)} (or give module:Class)")
 
 
-def find_module(location: str, folder: Path) -> tuple[Path | None, list[Path]]:
-    """The folder that holds a user's module, and its source files. None if it is installed."""
-    top = location.partition(":")[0].partition(".")[0]
-    for root in (folder.resolve(), Path.cwd()) if top.isidentifier() else ():
-        if (root / f"{top}.py").is_file():
-            return root, [root / f"{top}.py"]
-        if (root / top).is_dir() and (files := sorted((root / top).rglob("*.py"))):
-            return root, files
-    return None, []
-
-
 def _own_class(maker: Maker) -> Any:
     module, _, name = maker.type.partition(":")
-    if maker.path is not None and local(maker.path) not in sys.path:
-        sys.path.insert(0, local(maker.path))
     try:
         return getattr(import_module(module), name)
     except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
@@ -74,6 +62,11 @@ def _own_class(maker: Maker) -> Any:
 
 def build(maker: Maker, config: CellConfig) -> Any:
     """The policy, built from an env that never runs: it shows the spaces and the config."""
+    with maker.inputs.active():
+        return _build(maker._replace(params=maker.inputs.localise(maker.params)), config)
+
+
+def _build(maker: Maker, config: CellConfig) -> Any:
     factory = POLICY_TYPES.get(maker.type) or _own_class(maker)
     arguments = [local(str(maker.path))] if maker.type == "saved" else []
     parameters = list(inspect.signature(factory).parameters.values())[1 + len(arguments) :]

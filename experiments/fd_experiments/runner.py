@@ -1,8 +1,7 @@
 """Running a job: do the tasks that are not finished yet, then write the results."""
 
-import hashlib
-import json
 from collections import Counter, defaultdict, deque
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -15,19 +14,21 @@ from rich.progress import Progress, TimeElapsedColumn
 from fd_agents.extras import require_extra
 from fd_experiments import work
 from fd_experiments.collect import collect, collect_power_rules, needed_keys
+from fd_experiments.inputs import hash_of
 from fd_experiments.loading import Job
 from fd_experiments.names import safe_names
 from fd_experiments.plan import Plan
 from fd_experiments.results import Results, write_suite, write_tables
-from fd_experiments.shipping import digest
 from fd_experiments.store import Store, claimed, write_manifest, write_whole
 from fd_experiments.tasks import Graph, Task
-from fd_experiments.workers import RunError, Workers, local_workers, run_task
+from fd_experiments.workers import Done, RunError, Workers, local_workers, run_task
+
+_POLL_S = 2  # how often a run that waits for tasks asks whether its workers are still there
 
 
 def describe(plan: Plan) -> dict[str, Any]:
     """A plan's part of the manifest. The fingerprint follows the contents of files, not paths."""
-    inputs = {str(path): digest(path) for path in plan.files}
+    inputs = {path: file.digest for path, file in plan.inputs.files.items()}
     described = {
         "experiment": plan.experiment.model_dump(mode="json"),
         "points": plan.points,
@@ -35,12 +36,8 @@ def describe(plan: Plan) -> dict[str, Any]:
     }
     cells = [*plan.cells, *(case.config for case in plan.cases)]
     resolved = [cell.model_dump(mode="json", exclude={"channel_trace"}) for cell in cells]
-    fingerprint = _hash([described["experiment"], plan.points, resolved, sorted(inputs.values())])
+    fingerprint = hash_of([described["experiment"], plan.points, resolved, plan.inputs.fingerprint])
     return {"fingerprint": fingerprint, **described, "inputs": inputs}
-
-
-def _hash(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
 class Run:
@@ -61,14 +58,20 @@ class Run:
         contents = described[0]
         if suite := self.job.suite:
             contents = {"suite": suite.model_dump(), "folders": self._folders}
-            contents["fingerprint"] = _hash([contents, [d["fingerprint"] for d in described]])
+            contents["fingerprint"] = hash_of([contents, [d["fingerprint"] for d in described]])
+            contents["inputs"] = {k: v for d in described for k, v in d["inputs"].items()}
         cases = [case for plan in self._cases for case in plan]
         wanted = [key for case in cases for key in case.training.values()]
         if test:
             wanted += [key for case in cases for key in needed_keys(case)]
             wanted += [key for plan in self._rules for keys in plan for key in keys]
         with claimed(out, contents) as store:
-            if todo := _unfinished(self.graph.tasks, wanted, store):
+            todo = _unfinished(self.graph.tasks, wanted, store.has)
+            total = len(_unfinished(self.graph.tasks, wanted, lambda _: False))
+            if reused := total - len(todo):
+                line = f"fdcell: reused {reused:,} of {total:,} tasks from {out}"
+                console.print(line, markup=False, soft_wrap=True)
+            if todo:
                 with self._workers(min(jobs, len(todo)), scheduler) as workers:
                     _work_through(todo, store, workers, console)
             return self._write(store, described) if test else []
@@ -79,7 +82,8 @@ class Run:
         require_extra("cluster")
         from fd_experiments.cluster import cluster_workers
 
-        return cluster_workers(scheduler, [path for plan in self.job.plans for path in plan.files])
+        contents = [plan.inputs.contents() for plan in self.job.plans]
+        return cluster_workers(scheduler, {k: v for part in contents for k, v in part.items()})
 
     def _write(self, store: Store, described: list[dict[str, Any]]) -> list[Results]:
         from fd_experiments.report import write_report
@@ -97,11 +101,13 @@ class Run:
         return write_report(store.folder)
 
 
-def _unfinished(tasks: dict[str, Task], wanted: list[str], store: Store) -> dict[str, Task]:
-    """The wanted tasks that are not in the store, and all that those still need."""
+def _unfinished(
+    tasks: dict[str, Task], wanted: list[str], finished: Callable[[str], bool]
+) -> dict[str, Task]:
+    """The wanted tasks that are not finished, and all that those still need."""
     missing, seen, stack = set(), set(wanted), list(wanted)
     while stack:
-        if not store.has(key := stack.pop()):
+        if not finished(key := stack.pop()):
             missing.add(key)
             stack += [need for need in tasks[key].needs if need not in seen]
             seen.update(tasks[key].needs)
@@ -119,7 +125,7 @@ def _work_through(todo: dict[str, Task], store: Store, workers: Workers, console
     for key in todo:
         if not waits_for[key]:
             (training if todo[key].folders else others).append(key)
-    running: dict[Future[work.Files], str] = {}
+    running: dict[Future[Done], str] = {}
 
     columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
     progress = Progress(*columns, console=console)
@@ -133,8 +139,8 @@ def _work_through(todo: dict[str, Task], store: Store, workers: Workers, console
                 for _ in range(min(workers.capacity() - len(running), len(training) + len(others))):
                     task = todo[key := (training or others).popleft()]
                     arguments = task.function, list(map(store.load, task.needs)), task.arguments
-                    running[workers.executor.submit(run_task, *arguments)] = key
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    running[workers.executor.submit(run_task, *arguments, task.inputs)] = key
+                for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
                     task = todo[key := running.pop(future)]
                     if isinstance(error := future.exception(), ValueError):
                         raise ValueError(f"{task.label}: {error}") from error
@@ -148,13 +154,14 @@ def _work_through(todo: dict[str, Task], store: Store, workers: Workers, console
             raise RunError("a worker process died, perhaps for lack of memory") from None
 
 
-def _keep(store: Store, key: str, task: Task, files: work.Files) -> None:
+def _keep(store: Store, key: str, task: Task, done: Done) -> None:
     """Save a task. A stage of training first shows its agent and logs, then retires the last."""
     for folder in task.folders:
-        for name, data in files.items():
+        for name, data in done.files.items():
             for kind in (work.AGENT, work.EVENTS):
                 if name.startswith(kind):
                     write_whole(store.folder / folder.format(kind) / name[len(kind) :], data)
-    store.save(key, files)
+    store.note_inputs(done.unlisted)
+    store.save(key, done.files)
     for earlier in task.needs if task.folders else ():
         store.discard(earlier)

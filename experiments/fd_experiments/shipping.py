@@ -1,41 +1,51 @@
 """Users' files on machines that share no disk with the one that reads the experiment."""
 
-import hashlib
-import shutil
-import sys
-from pathlib import Path
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from fd_env.config import CellConfig
 
-_roots: list[Path] = []  # on a cluster's worker: where each run's files were unpacked
+_root: Path | None = None  # on a cluster's worker: where the running task's files are
 
 
 def _under(root: Path, path: str) -> Path:
-    return root.joinpath(*Path(path).parts[1:])
+    """The place of an absolute path of any system below a folder. A drive becomes a folder."""
+    pure = PurePosixPath(path) if path.startswith("/") else PureWindowsPath(path)
+    return root.joinpath("".join(filter(str.isalnum, pure.drive)), *pure.parts[1:])
 
 
-def unpack(root: Path, files: dict[str, bytes]) -> None:
-    """Write files, given by absolute path, under a folder where ``local`` will find them."""
+def unpack(root: Path, files: Mapping[str, bytes | None]) -> None:
+    """Put files, given by absolute path, where ``local`` finds them. None stands for a folder."""
+    global _root
+    _root = root
     for path, data in files.items():
-        _under(root, path).parent.mkdir(parents=True, exist_ok=True)
-        _under(root, path).write_bytes(data)
-    _roots.insert(0, root)
+        copy = _under(root, path)
+        if data is None:
+            copy.mkdir(parents=True, exist_ok=True)
+        elif not copy.exists():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            partial = copy.with_name(f".{copy.name}.partial")
+            partial.write_bytes(data)
+            partial.replace(copy)
 
 
-def remove(root: Path) -> None:
-    """Undo ``unpack``, and forget the modules that were imported from there."""
-    _roots.remove(root)
-    sys.path[:] = [entry for entry in sys.path if not entry.startswith(str(root))]
-    for name, module in list(sys.modules.items()):
-        if str(root) in str(getattr(module, "__dict__", {}).get("__spec__")):
-            del sys.modules[name]
-    shutil.rmtree(root, ignore_errors=True)
+@contextmanager
+def shipped(root: Path, files: Mapping[str, bytes | None]) -> Iterator[None]:
+    """``unpack`` for one task. The copies stay on the disk for the run's later tasks."""
+    global _root
+    try:
+        unpack(root, files)
+        yield
+    finally:
+        _root = None
 
 
 def local(path: str) -> str:
     """Where a file or folder that the experiment names is on this machine."""
-    copies = (_under(root, path) for root in _roots)
-    return str(next((copy for copy in copies if copy.exists()), path))
+    if _root is not None and (copy := _under(_root, path)).exists():
+        return str(copy)
+    return path
 
 
 def local_cell(config: CellConfig) -> CellConfig:
@@ -43,9 +53,3 @@ def local_cell(config: CellConfig) -> CellConfig:
     if config.channel_trace is None:
         return config
     return config.model_copy(update={"channel_trace": local(config.channel_trace)})
-
-
-def digest(path: Path) -> str:
-    """The SHA-256 of a file."""
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -13,11 +13,14 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+import fd_env
+from fd_experiments.inputs import digest
 from fd_experiments.work import Files
 
 FORMAT_VERSION = 1
 _LOCK, _PARTIAL = ".lock", ".partial"
-_LIBRARIES: tuple[str, ...] = ("fdcell", "gymnasium", "numpy", "numba", "scipy", "pandas", "torch")
+_LATE_INPUTS = Path(".tasks", "inputs.json")  # files that only running the tasks showed
+_LIBRARIES: tuple[str, ...] = ("gymnasium", "numpy", "numba", "scipy", "pandas", "torch")
 _LIBRARIES += ("stable-baselines3", "sb3-contrib")
 
 
@@ -37,7 +40,7 @@ def write_whole(path: Path, data: bytes) -> None:
 
 def library_versions() -> dict[str, str]:
     """The versions of Python and of the installed libraries that results depend on."""
-    versions = {"python": platform.python_version()}
+    versions = {"python": platform.python_version(), "fdcell": fd_env.__version__}
     for name in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
@@ -98,17 +101,26 @@ def _is_ours(folder: Path, contents: dict[str, Any]) -> bool:
     if "manifest.json" not in names:
         raise ValueError(f"{folder} holds other files; choose a new or empty folder for --out")
     manifest = read_manifest(folder)
-    if manifest.get("fingerprint") != contents["fingerprint"]:
-        raise ValueError(
-            f"{folder} holds a different experiment, or one whose input files have changed; "
-            "choose another --out, or delete the folder"
-        )
-    if (release := manifest["versions"].get("fdcell")) != library_versions().get("fdcell"):
+    if (release := manifest["versions"].get("fdcell")) != fd_env.__version__:
         raise ValueError(
             f"{folder} was written by fdcell {release}, and a run does not mix releases; "
             "choose another --out ('fdcell report' still redraws this one)"
         )
+    before, now = manifest.get("inputs", {}), contents["inputs"]
+    changed = [name for name, was in _late_inputs(folder).items() if digest(Path(name)) != was]
+    if changed or manifest.get("fingerprint") != contents["fingerprint"]:
+        changed += [name for name in now if before.get(name) != now[name]]
+        which = f" ({', '.join(changed[:3])}{', ...' * (len(changed) > 3)})" if changed else ""
+        raise ValueError(
+            f"{folder} holds a different experiment, or one whose input files have changed{which}; "
+            "choose another --out, or delete the folder"
+        )
     return True
+
+
+def _late_inputs(folder: Path) -> dict[str, str | None]:
+    path = folder / _LATE_INPUTS
+    return dict(json.loads(path.read_bytes())) if path.exists() else {}
 
 
 class Store:
@@ -140,6 +152,14 @@ class Store:
             for name, data in files.items():
                 archive.writestr(name, data)
         write_whole(self._path(key), buffer.getvalue())
+
+    def note_inputs(self, paths: list[str]) -> None:
+        """Remember files that a task read, so that no run resumes after one has changed."""
+        known = _late_inputs(self.folder) if paths else {}
+        # A file that is not here was a worker's own copy, or a temporary one.
+        new = {p: digest(Path(p)) for p in paths if p not in known and Path(p).is_file()}
+        if new:
+            write_whole(self.folder / _LATE_INPUTS, json.dumps(known | new).encode())
 
     def discard(self, key: str) -> None:
         """Drop a checkpoint that a later one replaces."""

@@ -5,9 +5,11 @@ import json
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import fd_env
 from fd_agents.bound import coverage
 from fd_env.config import CellConfig
 from fd_experiments import work
+from fd_experiments.inputs import Inputs
 from fd_experiments.names import safe_names
 from fd_experiments.plan import Case, Plan
 from fd_experiments.policy_types import Maker
@@ -19,11 +21,12 @@ _BOUND_EPISODES = 25
 
 
 class Task(NamedTuple):
-    """``function(outputs of needs, *arguments)``."""
+    """``function(outputs of needs, *arguments)``, with the user's code and files at hand."""
 
     function: Callable[..., work.Files]
     arguments: tuple[Any, ...]
     needs: tuple[str, ...]
+    inputs: Inputs
     label: str  # tasks with one label share a progress bar
     slots: int
     folders: set[str]
@@ -41,6 +44,9 @@ class CaseTasks(NamedTuple):
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Inputs):
+        # The place counts too: the same code may read other files that lie beside it.
+        return value.fingerprint, value.import_folders
     return value.model_dump(mode="json") if isinstance(value, CellConfig) else repr(value)
 
 
@@ -49,6 +55,7 @@ class Graph:
 
     def __init__(self) -> None:
         self.tasks: dict[str, Task] = {}
+        self._inputs = Inputs()  # of the plan that is being added
 
     def add(
         self,
@@ -59,15 +66,19 @@ class Graph:
         needs: tuple[str, ...] = (),
     ) -> str:
         """Add a task unless it is there already, and return its key."""
-        text = json.dumps([function.__name__, arguments, needs], default=_plain, sort_keys=True)
+        computed = [fd_env.__version__, function.__name__, arguments, needs, self._inputs]
+        text = json.dumps(computed, default=_plain, sort_keys=True)
         key = hashlib.sha256(text.encode()).hexdigest()[:24]
-        self.tasks.setdefault(key, Task(function, arguments, needs, label, slots, set()))
+        self.tasks.setdefault(
+            key, Task(function, arguments, needs, self._inputs, label, slots, set())
+        )
         if len(self.tasks) > MAX_TASKS:
             raise ValueError(f"this is more than the limit of {MAX_TASKS:,} tasks; split it")
         return key
 
     def add_plan(self, plan: Plan, folder: str) -> list[CaseTasks]:
         """The tasks of each case. Agents are written under ``folder``."""
+        self._inputs = plan.inputs
         names = [policy.name for policy in plan.experiment.policies]
         folders = dict(zip(names, safe_names(names), strict=True))
         added = []
@@ -78,6 +89,7 @@ class Graph:
 
     def add_power_rules(self, plan: Plan) -> list[list[str]]:
         """The tasks of each rule at each point."""
+        self._inputs = plan.inputs
         experiment, first = plan.experiment, first_seed(TEST, plan.experiment.seed)
         return [
             [

@@ -12,10 +12,12 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from fd_experiments.inputs import Inputs
+from fd_experiments.modules import top_level
 from fd_experiments.work import Files
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_ONE_AT_A_TIME = threading.Lock()
+ONE_AT_A_TIME = threading.RLock()
 
 
 class RunError(RuntimeError):
@@ -29,18 +31,36 @@ class Workers(NamedTuple):
     capacity: Callable[[], int]
 
 
-def run_task(function: Callable[..., Files], inputs: list[Files], arguments: Any) -> Files:
+class Done(NamedTuple):
+    """A task's output, and the files that it used beyond its known inputs."""
+
+    files: Files
+    unlisted: list[str]
+
+
+def run_task(
+    function: Callable[..., Files], needed: list[Files], arguments: Any, inputs: Inputs
+) -> Done:
     """Run a task on one thread, so that workers do not fight for cores and sums keep one order.
 
     Tasks seed global generators, so a process runs one at a time even if it has more threads.
     """
-    with _ONE_AT_A_TIME:
+    with ONE_AT_A_TIME:
         for name in _THREAD_VARIABLES:  # for libraries that are yet to load
             os.environ[name] = "1"
         if "torch" in sys.modules:
             sys.modules["torch"].set_num_threads(1)
-        with threadpool_limits(1):
-            return function(inputs, *arguments)
+        with threadpool_limits(1), inputs.active() as opened:
+            try:
+                files = function(needed, *arguments)
+            except Exception as error:
+                if top_level(type(error).__module__) not in inputs.modules:
+                    raise
+                # The process that hears of it could not import the user's own class of error.
+                kind = ValueError if isinstance(error, ValueError) else RuntimeError
+                raise kind(f"{type(error).__name__}: {error}") from error
+        inputs.check_unchanged(opened)
+        return Done(files, inputs.unlisted(opened))
 
 
 def available_cores() -> int:

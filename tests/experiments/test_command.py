@@ -68,6 +68,8 @@ def test_report_redraws_from_the_csv_files_alone(tmp_path):
 def test_a_result_folder_of_format_1_opens_and_a_later_one_is_refused(tmp_path):
     out = shutil.copytree(Path(__file__).with_name("format-1"), tmp_path / "out")
     assert "jsmp" in fdcell("report", out).out
+    (tmp_path / "e.yaml").write_text(SMALL)
+    assert "written by fdcell 0.1.0" in fdcell("run", tmp_path / "e.yaml", "--out", out).err
     manifest = json.loads((out / "manifest.json").read_text())
     (out / "manifest.json").write_text(json.dumps(manifest | {"format_version": 2}))
     assert "upgrade fdcell" in fdcell("report", out).err

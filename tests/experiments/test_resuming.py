@@ -5,11 +5,14 @@ import os
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
 
+import fd_env
 from command import fdcell, run, start, wait_until
 
 # The policy waits at a gate, so a test can act while the run is certain to be half done.
@@ -120,6 +123,7 @@ def test_a_folder_that_holds_something_else_is_never_touched(folder, expected):
     assert sorted(folder.iterdir()) == before
 
 
+ONLY_GATED = "episodes: 2\nbound: false\nenv: {episode_slots: 4}\npolicies: ['gated_policy:Gated']"
 CLUSTER_EXPERIMENT = """
 episodes: 2
 validation_episodes: 1
@@ -131,46 +135,102 @@ policies:
 """
 
 
-def test_a_cluster_without_a_shared_disk_gives_the_same_results_despite_a_lost_worker(tmp_path):
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A scheduler with two workers. Its tests run in order: the first and the last do damage."""
     from distributed import Client
 
-    (project := tmp_path / "project").mkdir()
-    (project / "gated_policy.py").write_text(GATE)
-    gains = 10 ** np.random.default_rng(0).uniform(-8, -5, (120, 3))
-    np.savez(project / "t.npz", G=gains[:, :2], H=gains[:, 2, None, None] * np.ones((2, 2)))
-    local = run(project, CLUSTER_EXPERIMENT, out="../local").resolve()
-
-    (gate := tmp_path / "gate").mkdir()
-    contact, processes = tmp_path / "scheduler.json", []
-    options = {
-        "cwd": tmp_path,
-        "env": {**os.environ, "GATE": str(gate)},
-        "stderr": subprocess.DEVNULL,
-    }
+    home, processes = tmp_path_factory.mktemp("cluster"), []
+    contact, gate = home / "scheduler.json", home / "gate"
+    options = {"cwd": home, "env": {**os.environ, "GATE": str(gate)}, "stderr": subprocess.DEVNULL}
 
     def launch(role, *arguments):
         command = [sys.executable, "-m", "dask", role, "--host", "127.0.0.1", "--no-dashboard"]
         command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", contact, *arguments]
         processes.append(subprocess.Popen(command, **options))
 
+    def half_done(file, out):
+        """A run whose policy waits at the gate, and the id of the worker that it waits on."""
+        gate.mkdir()
+        processes.append(start("run", file, "--out", out, "--scheduler", address))
+        return processes[-1], at_gate(gate)
+
     try:
         launch("scheduler", "--port", "0")
         for name in "ab":
-            launch("worker", "--nthreads", "1", "--no-nanny", "--local-directory", tmp_path / name)
+            launch("worker", "--nthreads", "1", "--no-nanny", "--local-directory", home / name)
         with Client(scheduler_file=contact, timeout=120, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
             address = client.scheduler.address
-        arguments = ("run", project / "e.yaml", "--out", tmp_path / "far", "--scheduler", address)
-        processes.append(driver := start(*arguments))
-        worker = at_gate(gate)
-        project.rename(tmp_path / "gone")  # from here on, workers have only what was sent to them
-        os.kill(worker, signal.SIGKILL)
-        gate.rename(tmp_path / "open")
-        error = driver.communicate(timeout=180)[1]
-        assert driver.returncode == 0, error
+            yield SimpleNamespace(
+                client=client,
+                scheduler=processes[0],
+                half_done=half_done,
+                open_gate=lambda: gate.rename(home / f"open-{len(processes)}"),
+                run=lambda file, out: fdcell("run", file, "--out", out, "--scheduler", address),
+            )
     finally:
         for process in processes:
             process.kill()
             process.wait()
+
+
+def plugins(cluster):
+    names = cluster.client.run_on_scheduler(lambda dask_scheduler: [*dask_scheduler.worker_plugins])
+    return [name for name in names if name.startswith("fdcell")]
+
+
+def test_a_cluster_without_a_shared_disk_gives_the_same_results_despite_a_lost_worker(
+    tmp_path, cluster
+):
+    (project := tmp_path / "project").mkdir()
+    (project / "gated_policy.py").write_text(GATE)
+    gains = 10 ** np.random.default_rng(0).uniform(-8, -5, (120, 3))
+    np.savez(project / "t.npz", G=gains[:, :2], H=gains[:, 2, None, None] * np.ones((2, 2)))
+    local = run(project, CLUSTER_EXPERIMENT, out="../local").resolve()
+
+    driver, worker = cluster.half_done(project / "e.yaml", tmp_path / "far")
+    project.rename(tmp_path / "gone")  # from here on, workers have only what was sent to them
+    os.kill(worker, signal.SIGKILL)
+    cluster.open_gate()
+    error = driver.communicate(timeout=180)[1]
+    assert driver.returncode == 0, error
     for name in ("summary.csv", "agents/ppo/seed-0/weights.safetensors"):
         assert (tmp_path / "far" / name).read_bytes() == (local / name).read_bytes()
+
+
+def test_a_cluster_forgets_the_policy_of_a_killed_run(folder, cluster):
+    (folder / "e.yaml").write_text(ONLY_GATED)
+    driver, _ = cluster.half_done(folder / "e.yaml", folder / "old")
+    driver.kill()
+    driver.communicate()
+    cluster.open_gate()
+    assert len(plugins(cluster)) == 1
+    (folder / "gated_policy.py").write_text(
+        "class Gated:\n def __init__(self, env): pass\n def predict(self, obs): return 6, None"
+    )
+    assert cluster.run(folder / "e.yaml", folder / "new").code == 0
+    assert pd.read_csv(folder / "new" / "summary.csv")["throughput_ul"].tolist() == [0]
+    assert plugins(cluster) == []
+
+
+def test_each_task_refuses_a_worker_of_another_release(folder, cluster):
+    def claim(release):
+        import fd_env
+
+        fd_env.__version__ = release
+
+    cluster.client.run(claim, "9.9.9")
+    done = cluster.run(folder / "e.yaml", folder / "out")
+    cluster.client.run(claim, fd_env.__version__)
+    assert (done.code, "a worker has fdcell 9.9.9" in done.err, plugins(cluster)) == (2, True, [])
+
+
+def test_a_lost_scheduler_is_given_as_the_reason(folder, cluster):
+    (folder / "e.yaml").write_text(ONLY_GATED)
+    driver, _ = cluster.half_done(folder / "e.yaml", folder / "out")
+    cluster.client.close()
+    cluster.scheduler.kill()
+    error = driver.communicate(timeout=60)[1]
+    assert (driver.returncode, len(error.splitlines())) == (1, 1), error
+    assert "was lost" in error
