@@ -8,13 +8,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from fd_env.arrays import Floats, Record
-from fd_env.config import CellConfig, config_of
+from fd_env.config import CellConfig, config_of, load_trace
 from fd_env.fading import make_fading
 from fd_env.geometry import drop_users
 from fd_env.links import num_gains, split_gains
 from fd_env.propagation import mean_gains
 from fd_env.seeding import Episode, Stream, episode_of, streams
-from fd_env.traces import FORMAT_VERSION, load_trace
+from fd_env.traces import FORMAT_VERSION
 
 
 class Channel(NamedTuple):
@@ -68,10 +68,10 @@ class _Replay:
         self.positions: Floats | None = None
         if config.positions is not None:
             self.positions = np.tile(config.positions, (len(episodes), 1, 1))
-        if trace.mean is None:
-            self.mean = np.array([self._gains[s : s + self._slots].mean(0) for s in self._starts])
-        else:
-            self.mean = np.tile(trace.mean, (len(episodes), 1))
+        self.mean = np.tile(trace.mean, (len(episodes), 1))
+        if (missing := np.isnan(trace.mean)).any():
+            own = np.array([self._gains[s : s + self._slots].mean(0) for s in self._starts])
+            self.mean[:, missing] = own[:, missing]
 
     def fill(self, out: Floats) -> None:
         slots = np.minimum(self._slot + np.arange(len(out)), self._slots - 1)

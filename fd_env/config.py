@@ -1,6 +1,5 @@
 """``CellConfig``: every option of the cell, checked once."""
 
-import itertools
 import os
 import re
 from pathlib import Path
@@ -10,23 +9,25 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from fd_env.arrays import Floats
-from fd_env.conflicts import check_conflicts
+from fd_env.conflicts import check_demands, check_drops, check_floor_plan
+from fd_env.doubts import OwnData, dumped
+from fd_env.files import is_table
 from fd_env.options import (
     AnyCase,
+    OptionError,
     Real,
     Whole,
     check_keys,
     explain,
     lower_case,
     parse_number,
-    suggest,
 )
-from fd_env.rate_tables import RATE_MODELS, RateTable
+from fd_env.positions import read_positions
+from fd_env.rate_tables import RATE_MODELS, RateTable, read_rate_model
 from fd_env.rates import MODES
-from fd_env.text_files import read_columns
+from fd_env.traces import Trace, read_trace, usable_episodes
 
 MAX_USERS = 128
-MAX_RATE_STEPS = 64  # a multiple of 16: see rates.rate
 MAX_POWER_LEVELS = 1001
 
 Rows = tuple[tuple[Real, Real], ...]
@@ -51,7 +52,7 @@ class CellConfig(BaseModel):
     min_distance_m: Real = Field(5.0, ge=0)
     """Radius of the empty disk around the base station."""
     positions: Rows | None = None
-    """Fixed (x, y) of each user in metres from the base station: a list, or a CSV file."""
+    """Users' fixed (x, y) in metres from the base station: a list, a CSV file or a DataFrame."""
     los: Annotated[Literal["3gpp", "always", "never"], AnyCase] = "3gpp"
     """Line of sight: by distance as in 3GPP's indoor hotzone, always, or never."""
     udi_los: Annotated[Literal["3gpp", "always", "never"] | None, AnyCase] = None
@@ -88,7 +89,7 @@ class CellConfig(BaseModel):
     si_cancellation_db: Real = Field(100.0, ge=0, le=1000)
     """Self-interference cancellation at the base station, the paper's 1/Psi."""
     rate_model: str | RateTable = "shannon"
-    """shannon, lte, or your own rows of (sinr in dB, rate): a list, or a CSV file."""
+    """shannon, lte, or your own rows of (sinr in dB, rate): a list, a CSV file or a DataFrame."""
     modes: tuple[str, ...] = MODES
     """The modes allowed: hd, and any of fd and sic."""
     power: str | int = "exact"
@@ -144,6 +145,12 @@ class CellConfig(BaseModel):
     """Reward lost for each slot missing from a quota when its window ends."""
 
     def __init__(self, **options: Any) -> None:
+        self._fill(options)
+        left_out = CellConfig.model_fields.keys() - options.keys()
+        is_dump = left_out <= {"channel_trace", "trace_episodes"}  # an agent's card lacks these
+        _own_data(self).warn(known=dumped if is_dump else ())
+
+    def _fill(self, options: dict[str, Any]) -> None:
         check_keys(options, CellConfig.model_fields)
         try:
             super().__init__(**{key: _plain(value) for key, value in options.items()})
@@ -151,11 +158,19 @@ class CellConfig(BaseModel):
             raise explain(error) from None
         if self.positions is not None and "num_users" not in options:
             self.__dict__["num_users"] = len(self.positions)
-        check_conflicts(self)
+        _check_conflicts(self)
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some options changed."""
-        return type(self)(**{**self.model_dump(exclude_unset=True), **changes})
+        copy = type(self).__new__(type(self))
+        copy._fill({**self.model_dump(exclude_unset=True), **changes})
+        _own_data(copy).warn(known=_own_data(self).marks())
+        return copy
+
+    def model_dump(self, **how: Any) -> dict[str, Any]:
+        """The options as a dict, from which the config is rebuilt without its warnings."""
+        dumped.update(_own_data(self).marks())
+        return super().model_dump(**how)
 
     @property
     def demands(self) -> Floats:
@@ -173,8 +188,7 @@ class CellConfig(BaseModel):
     @field_validator("positions", mode="before")
     @classmethod
     def _read_positions(cls, value: Any) -> Any:
-        if isinstance(value, str):
-            value = read_columns(Path(value), {"x": "metres", "y": "metres"})
+        value = read_positions(value)
         if isinstance(value, list) and not 1 <= len(value) <= MAX_USERS:
             raise ValueError(f"must place 1 to {MAX_USERS} users, got {len(value)}")
         return value
@@ -187,25 +201,7 @@ class CellConfig(BaseModel):
     @field_validator("rate_model", mode="before")
     @classmethod
     def _read_rate_model(cls, value: Any) -> Any:
-        if isinstance(value, str):
-            if lower_case(value) in RATE_MODELS:
-                return lower_case(value)
-            if not Path(value).suffix:
-                raise ValueError(f"unknown rate model {value!r}; {suggest(value, RATE_MODELS)}")
-            value = read_columns(Path(value), {"sinr": "dB", "rate": "bit/s/Hz"})
-        try:
-            table = sorted((float(sinr), float(rate)) for sinr, rate in value)
-        except (TypeError, ValueError):
-            raise ValueError("must be a name, a CSV file, or rows of (sinr in dB, rate)") from None
-        if not 1 <= len(table) <= MAX_RATE_STEPS:
-            raise ValueError(f"a rate table has 1 to {MAX_RATE_STEPS} rows, got {len(table)}")
-        for low, high in itertools.pairwise([(-100.0, 0.0), *table, (200.0, 1000.0)]):
-            if not (low[0] < high[0] and low[1] < high[1]):
-                raise ValueError(
-                    "rates must be above 0 and rise with the SINR (-100 to 200 dB), "
-                    f"but {high} follows {low}"
-                )
-        return tuple(table)
+        return read_rate_model(value)
 
     @field_validator("modes", mode="before")
     @classmethod
@@ -239,11 +235,42 @@ class CellConfig(BaseModel):
 
 def _plain(value: Any) -> Any:
     """Arrays, tuples and paths as the lists and text that a file would hold."""
+    if is_table(value):
+        return value
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple | set | frozenset):
         return [_plain(item) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _check_conflicts(config: CellConfig) -> None:
+    users = config.num_users
+    if config.positions is None:
+        check_drops(config.cell_size_m, config.min_distance_m)
+    else:
+        check_floor_plan(config.positions, users, config.num_hotspots, config.cell_size_m)
+    if config.weights is not None and any(len(row) != users for row in config.weights):
+        raise OptionError(("weights",), f"must have shape (2, {users}): uplinks, then downlinks")
+    check_demands(config.demands, len(config.modes) > 1, config.window_slots, config.episode_slots)
+    if config.rate_table and config.min_rate >= (top := config.rate_table[-1][1]):
+        raise OptionError(("min_rate",), f"no link could be served; keep it below {top}")
+    if config.channel_trace is not None:
+        if config.speed_kmh is not None:
+            raise OptionError(("speed_kmh",), "a channel_trace has its own fading; set it to None")
+        load_trace(config)
+
+
+def _own_data(config: CellConfig) -> OwnData:
+    return OwnData(*(getattr(config, name) for name in OwnData._fields))
+
+
+def load_trace(config: CellConfig) -> tuple[Trace, range]:
+    """A config's trace, and which of its episodes the config uses."""
+    if config.trace_units is None:
+        raise OptionError(("trace_units",), "say what the trace holds: linear, db or complex")
+    trace = read_trace(Path(str(config.channel_trace)), config.trace_units, config.num_users)
+    return trace, usable_episodes(trace, config.episode_slots, config.trace_episodes)
 
 
 def config_of(source: Any) -> CellConfig:

@@ -6,7 +6,8 @@ import numpy as np
 
 from fd_env.arrays import Floats, Record
 from fd_env.compiled import record_type
-from fd_env.config import MAX_POWER_LEVELS, MAX_RATE_STEPS, CellConfig
+from fd_env.config import MAX_POWER_LEVELS, CellConfig
+from fd_env.rate_tables import MAX_RATE_STEPS
 from fd_env.rates import FD, SIC
 
 _THERMAL_NOISE_DBM_PER_HZ = -174.0

@@ -11,8 +11,7 @@ from fd_agents.card import differences
 from fd_agents.policy import Policy
 from fd_agents.saved import SavedAgent
 from fd_agents.wrapping import ADAPTER, Wrapping, check_spaces, is_normaliser, wrapping_of
-from fd_env.config import CellConfig, config_of
-from fd_env.traces import load_trace
+from fd_env.config import CellConfig, config_of, load_trace
 from fd_experiments.driver import is_stock_model
 from fd_experiments.policy_types import idle_env
 from fd_experiments.rollout import Env, Wrappers

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
+from fd_env.files import read_text
 from fd_env.options import OptionError, explain, suggest
-from fd_env.text_files import read_text
 from fd_experiments.plan import Plan, make_plan
 from fd_experiments.spec import Experiment, Suite, long_entry
 from fd_experiments.yaml_reader import Document, Where, YamlError, line_of, read_yaml

@@ -4,9 +4,8 @@ The split sits in the top bits of the env's seed. So none of them meets the smal
 pick in their own scripts either.
 """
 
-from fd_env.config import CellConfig
+from fd_env.config import CellConfig, load_trace
 from fd_env.options import OptionError
-from fd_env.traces import load_trace
 
 TEST, VALIDATION, TRAINING = 1, 2, 3
 
