@@ -14,7 +14,7 @@ COLUMNS = tuple(
         name=axis,
         unit="metres",
         names=axis,
-        units="m|met(re|er)s?",
+        units="m|met(re|er)s?|米",
         extras="pos|position|coord|coordinates?|loc|location|axis|user|ue|east|north",
         other_units="[kcdm]m|(kilo|centi|milli)met(re|er)s?|ft|feet|foot|inch(es)?|yds?|yards?|mi"
         "|miles?|deg|degrees?|rad|px|pixels?|norm|normali[sz]ed|lat|lon|latitude|longitude",

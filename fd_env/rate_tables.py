@@ -55,8 +55,8 @@ _COLUMNS = (
         name="rate",
         unit="bit/s/Hz",
         names="rate|se|efficiency|spec(tral)?eff(iciency)?",
-        units="(b|bits?)(per|p)?(s|sec|second)(per)?hz|bpcu|bits?(per)?(symbol|channeluse|re)",
-        extras="data|achievable",
+        units="(b|bits?)(per|p)?(s|sec|second)1?(per)?hz1?|bpcu|bits?(per)?(symbol|channeluse)",
+        extras="data|achievable|max",
         other_units="[kmg](b|bits?|bps|bytes?)|(kilo|mega|giga)bits?|bps|bytes?|nats?|idx|index",
     ),
 )

@@ -11,6 +11,8 @@ from fd_env.files.rows import SEPARATORS, Row, is_table, number, read_rows
 _SUMMARY = re.compile(r"(grand |sub-? ?)?totals?|sum|mean|median|std|centroid")
 _AVERAGE = re.compile(r"average|avg")  # also a grade, so it counts only as a row's first cell
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_CAPTION = re.compile(r"^\w+(?:: *(.*)| \(([^()]*,[^()]*)\))$")  # "columns: x, y", "users (x, y)"
+_HEADING = re.compile(r"[^\W\d]\S*( [(\[].*)?")  # one word, and perhaps a unit
 _COMMAS = "use semicolons between columns if numbers have decimal commas"
 
 
@@ -105,7 +107,7 @@ def _is_data(row: Row, columns: Sequence[Column]) -> bool:
 def _commented_header(above: list[Row], first: Row, columns: Sequence[Column]) -> Row | None:
     """``numpy.savetxt`` writes its header as a comment, perhaps with another separator."""
     for row in reversed(above):
-        text = re.sub(r"^\w+: *", "", row.comment or "")  # as in "columns: x, y"
+        text = _CAPTION.sub(r"\1\2", row.comment or "")
         for separator in SEPARATORS:
             parts = re.split(r"\s+(?![\s(\[])", text) if separator == " " else text.split(separator)
             cells = [part.strip() for part in parts]
@@ -114,9 +116,8 @@ def _commented_header(above: list[Row], first: Row, columns: Sequence[Column]) -
             if is_header(cells, columns):
                 return Row(row.place, cells)
             named = any(column.is_plain(cell) for column in columns for cell in cells)
-            if separator != " " and (
-                named or all(re.fullmatch(r"\S+( [(\[].*)?", c) for c in cells)
-            ):
+            words = text == row.comment and all(map(_HEADING.fullmatch, cells))
+            if separator != " " and (named or words):
                 raise _unclear(row, columns)
     return None
 

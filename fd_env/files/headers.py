@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from fd_env.files.rows import Row
 
-_PUNCTUATION = re.compile(r"[\s_\-()\[\]{}/.,:*#]")
+_PUNCTUATION = re.compile(r"[\s_\-()\[\]{}/.,:;*#'\N{MIDDLE DOT}]")
 _BRACKETS = re.compile(r"[(\[{](.*?)[)\]}]")
 _ERROR_TARGET = re.compile(r"(at|for|@)?[\s_]*(\d+\s*%[\s_]*bler|bler[\s=]*[\d.]+\s*%?)")
+_SCALE = re.compile(r"[x*/\N{MULTIPLICATION SIGN}]\s*\d\d|100|1024|\de-?\d|\d\^")
 _UNIT_HEADING = re.compile("units?", re.IGNORECASE)
 
 
@@ -46,7 +47,9 @@ class Column(NamedTuple):
         return re.fullmatch(pattern, _squeeze(text)) is not None
 
     def states_unit(self, heading: str) -> bool:
-        """Whether a heading ends in this column's unit."""
+        """Whether a heading ends in this column's unit, with no number that could scale it."""
+        if re.search(r"\d", _squeeze(heading)):
+            return False
         words = _words(heading)
         return any(re.fullmatch(self.units, "".join(words[at:])) for at in range(1, len(words)))
 
@@ -100,9 +103,11 @@ def _is_foreign(heading: str, column: Column) -> bool:
     if column.is_plain(heading):
         return False
     text = _ERROR_TARGET.sub("", heading.lower())
-    last = _BRACKETS.findall(text)[-1:]
-    return bool(
-        column.other_unit(text) or re.search(r"\d\d", text) or not all(map(column.is_unit, last))
+    if (column.other_unit(text) and not column.states_unit(text)) or _SCALE.search(text):
+        return True
+    return not all(
+        column.is_plain(inside) or column.is_unit(inside) or column.is_unit(inside.split()[0])
+        for inside in _BRACKETS.findall(text)[-1:]
     )
 
 
