@@ -213,7 +213,9 @@ def watch(
     saved = policy.endswith(".zip") or Path(policy, "agent.json").exists()
     fixed = ["episodes=1", "bound=false", *(settings or [])]
     job = _one_policy({"path" if saved else "type": policy}, fixed)
-    write_whole(out, film(job.plans[0].cases[0], seed, skip, frames))
+    with job.plans[0].inputs.active():
+        picture = film(job.plans[0].cases[0], seed, skip, frames)
+    write_whole(out, picture)
     print(out)
 
 

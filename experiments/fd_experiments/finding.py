@@ -7,10 +7,11 @@ import sys
 import uuid
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from fd_agents.zip_files import statistics_of, with_suffix
 from fd_experiments import modules
 from fd_experiments.importing import loaded_by
 from fd_experiments.inputs import File, Inputs, digest, hash_of, map_texts, stamp
@@ -35,8 +36,13 @@ LARGEST_SENT = 2**30  # bytes under one path; the scheduler and each worker hold
 
 
 def saved_agent_files(path: Path) -> list[Path]:
-    """The files of a saved agent: a zip file, or those in a folder."""
-    return sorted(filter(Path.is_file, [path, *path.glob("*")]))
+    """The files of a saved agent: those in a folder, or a zip and its statistics."""
+    if not (path := with_suffix(path)).is_file():
+        return sorted(filter(Path.is_file, path.glob("*")))
+    files: list[Path | None] = [path]
+    with suppress(ValueError), warnings.catch_warnings(action="ignore"):  # loading it says so
+        files.append(statistics_of(path))
+    return list(filter(None, files))
 
 
 def _spelled(text: str) -> str:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from fd_agents.algorithms import ALGORITHMS, Recipe
 from fd_agents.bound import check_bound_size, coverage
+from fd_agents.zip_files import with_suffix
 from fd_env.cells import check_size
 from fd_env.config import CellConfig
 from fd_env.options import OptionError, check_keys
@@ -103,7 +104,7 @@ class _Planner:
         for index, spec in enumerate(experiment.policies):
             with _at("policies", index):
                 self.finder.references([spec.type, spec.params, spec.tune])
-                if ":" in spec.type:
+                if ":" in spec.type or spec.path is not None:
                     self.finder.paths([spec.params, spec.tune])
                 if spec.path is not None:
                     self.finder.saved_agent(_path(spec.path, self.folder))
@@ -142,7 +143,7 @@ class _Planner:
         with _at(*here):
             if kind == "saved" and spec.path is None:
                 raise ValueError("a saved agent needs a path")
-            path = None if spec.path is None else str(_path(spec.path, self.folder))
+            path = None if spec.path is None else str(with_suffix(_path(spec.path, self.folder)))
             maker = _with_inputs(Maker(kind, spec.params, path), self._named)
             for trial in trials or [{}]:
                 build(maker._replace(params=spec.params | trial), config)

@@ -11,6 +11,7 @@ import pytest
 
 from command import fdcell
 from fd_experiments import evaluate, finding, loading, report, shipping, work
+from fd_experiments.importing import loaded_by
 from fd_experiments.runner import Run
 from fd_experiments.workers import run_task
 
@@ -171,7 +172,7 @@ def test_what_is_sent_is_enough_and_keys_follow_it(tmp_path, way):
     task = next(iter(new.values()))
     contents = task.inputs.contents()
     (tmp_path / "one").rename(tmp_path / "gone")
-    sys.modules["fd_experiments.importing"].loaded_by.cache_clear()  # as in a new process
+    loaded_by.cache_clear()  # as in a new process
     with shipping.shipped(tmp_path / "worker", contents):
         assert not any(uplinks(task))
 
@@ -266,3 +267,27 @@ def test_paths_of_any_system_arrive_apart(tmp_path):
         assert [Path(shipping.local(path)).read_text() for path in paths] == paths
         assert Path(shipping.local(r"C:\p"), "mine.py").read_text() == paths[0]
     assert shipping.local(paths[0]) == paths[0]
+
+
+def test_a_zip_brings_its_statistics_and_the_module_that_its_pickles_name(tmp_path, monkeypatch):
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.env_util import make_vec_env
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    net = "import torch\nclass Act(torch.nn.Tanh): pass"
+    write(tmp_path, {"p/net.py": net, "p/e.yaml": HEAD + "policies: [m.zip]"})
+    with monkeypatch.context() as patch:
+        patch.syspath_prepend(tmp_path / "p")
+        layers = {"net_arch": [2], "activation_fn": importlib.import_module("net").Act}
+        env = VecNormalize(make_vec_env("FDCell-v0", env_kwargs={"episode_slots": 4}))
+        model = PPO("MlpPolicy", env, n_steps=4, batch_size=4, n_epochs=1, policy_kwargs=layers)
+        model.learn(4).save("p/m.zip")
+        env.save("p/m_vecnormalize.pkl")
+        del sys.modules["net"]
+    (task,) = tasks_of("p/e.yaml").values()
+    assert {Path(f).name for f in task.inputs.files} == {"m.zip", "m_vecnormalize.pkl", "net.py"}
+    here, contents = uplinks(task), task.inputs.contents()
+    (tmp_path / "p").rename(tmp_path / "gone")
+    loaded_by.cache_clear()
+    with shipping.shipped(tmp_path / "worker", contents):
+        assert uplinks(task) == here
