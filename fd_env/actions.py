@@ -65,6 +65,16 @@ class ScheduleActions:
             )
         return self._decode(batch)
 
+    def check_choices(self, choices: Any, count: int) -> Ints:
+        """A policy's choices (N), checked: kernels index by them."""
+        batch = np.asarray(choices)
+        if batch.shape != (count,) or not self._are_choices(batch):
+            raise ValueError(
+                f"expected {count} whole number(s) from 0 to {self.num_choices - 1} as choices, "
+                f"got {choices!r:.200}"
+            )
+        return batch.astype(np.int64)
+
     def encode(self, choices: Ints, powers: Floats) -> Array:
         """The actions nearest to choices (N) with powers (N, 2)."""
         return choices
@@ -77,10 +87,14 @@ class ScheduleActions:
         self._check(batch, "iu", 0, self.num_choices - 1)
         return batch.astype(np.int64), None
 
+    def _are_choices(self, batch: Array) -> bool:
+        outside = batch.dtype.kind not in "iu" or (batch < 0) | (batch >= self.num_choices)
+        return not np.count_nonzero(outside)
+
     def _check(self, batch: Array, kinds: str, low: int, high: int | Array) -> None:
         if batch.dtype.kind in kinds:
             inside = (batch >= low) & (batch <= high)
-            if inside.all():
+            if np.count_nonzero(inside) == inside.size:
                 return
             bad = batch[np.argwhere(~inside)[0, 0]].tolist()
             raise ValueError(f"action {bad} is outside {self.space()}")

@@ -18,7 +18,6 @@ from fd_env.transmission import TRANSMISSION, plan_all, transmit
 MAX_ENVS = 65_536
 _MAX_NUMBERS = 100_000_000  # held for a batch, besides its block of gains
 _BLOCK_GAINS = 96_000  # gains drawn at once: few enough to stay in the processor's cache
-_BLOCK_DRAWS = 512  # or as many for each cell, where each cell needs a call to its own generator
 
 
 def check_size(config: CellConfig, count: int) -> None:
@@ -48,10 +47,11 @@ class Cells:
             self._features.append(feature(config, episodes, mean, self.ledger))
             mean = self._features[-1].known_mean()
         self._observed_mean = self._layout.gain_scale.observe(mean)
+        self._first_columns = [
+            self._layout.slices[feature.blocks(config)[0].name].start for feature in self._features
+        ]
 
-        per_cell_draws = config.speed_kmh is not None or config.report_error > 0
-        rows = max(_BLOCK_GAINS // mean.size, _BLOCK_DRAWS // mean.shape[1] * per_cell_draws, 1)
-        rows = min(rows, 256, config.episode_slots + 1)
+        rows = min(max(_BLOCK_GAINS // mean.size, 1), 256, config.episode_slots + 1)
         self._gains = np.empty((rows, *mean.shape))
         self._next_block()
 
@@ -78,7 +78,7 @@ class Cells:
         step = config.fairness_step
         settle(self.radio, step, slots, ledger.links, ledger.mode_slots, self.rewards)
         for feature in self._features:
-            self.rewards -= feature.close_slot()
+            feature.close_slot(self.rewards)
         self.slot += 1
         self._row += 1
         if self._row == len(self._gains):
@@ -92,9 +92,8 @@ class Cells:
         observe(self._observed[self._row], self.ledger.links, elapsed, out)
         if self._features:
             out[:, layout.slices["mean_gain"]] = self._observed_mean
-        for feature in self._features:
-            for name, values in feature.observe().items():
-                out[:, layout.slices[name]] = values
+            for feature, first in zip(self._features, self._first_columns, strict=True):
+                feature.observe(out, first)
         return out
 
     def totals(self) -> dict[str, Array]:
@@ -117,11 +116,8 @@ class Cells:
         if config.window_slots is None:
             return actions.masks(allowed)
         gains = self._known[self._row]
-        planned = [
-            plan_all(self.radio, actions.table, margin, config.num_users, gains)[1]
-            for margin in actions.margins
-        ]
-        rates, table = np.concatenate(planned, axis=2), np.tile(actions.table, (len(planned), 1))
+        rates = plan_all(self.radio, actions.table, actions.margins, config.num_users, gains)[1]
+        table = np.tile(actions.table, (len(actions.margins), 1))
         for feature in self._features:
             rates = feature.usable(rates, table)
             allowed &= feature.allowed(rates, table)

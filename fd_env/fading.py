@@ -9,8 +9,9 @@ import numpy as np
 from fd_env.arrays import Array, Floats
 from fd_env.compiled import kernel
 from fd_env.config import CellConfig
+from fd_env.draws import normals, states_of
 from fd_env.links import num_gains
-from fd_env.seeding import Episode, Stream, splitmix, streams
+from fd_env.seeding import Episode, Stream, splitmix
 
 _LIGHT_M_PER_S = 299_792_458.0
 
@@ -59,27 +60,30 @@ def slot_correlation(config: CellConfig) -> float:
 
 
 @kernel
-def _evolve(correlation: float, state: Floats, noise: Floats, n: int, out: Floats) -> None:
+def _evolve(correlation: float, coefficients: Floats, noise: Floats, out: Floats) -> None:
+    """Coefficients (N, M, 2) and noise (N, slots, M, 2) hold real and imaginary parts."""
     fresh = math.sqrt(1.0 - correlation**2)
-    for slot in range(out.shape[0]):
-        for m in range(out.shape[2]):
-            real = correlation * state[m, 0] + fresh * noise[slot, m, 0]
-            imaginary = correlation * state[m, 1] + fresh * noise[slot, m, 1]
-            state[m, 0], state[m, 1] = real, imaginary
-            out[slot, n, m] = (real * real + imaginary * imaginary) / 2
+    for n in range(len(coefficients)):
+        for slot in range(len(out)):
+            now, new, row = coefficients[n], noise[n, slot], out[slot, n]
+            for m in range(len(row)):
+                real = correlation * now[m, 0] + fresh * new[m, 0]
+                imaginary = correlation * now[m, 1] + fresh * new[m, 1]
+                now[m, 0], now[m, 1] = real, imaginary
+                row[m] = (real * real + imaginary * imaginary) / 2
 
 
 class GaussMarkov:
     """Rayleigh fading with memory: g' = r g + sqrt(1 - r^2) w, from its stationary state."""
 
     def __init__(self, config: CellConfig, episodes: Sequence[Episode]) -> None:
-        self._rngs, self._correlation = streams(episodes, Stream.FADING), slot_correlation(config)
-        self._states = [rng.standard_normal((num_gains(config.num_users), 2)) for rng in self._rngs]
+        self._states = states_of(episodes, Stream.FADING)
+        self._correlation = slot_correlation(config)
+        self._coefficients = normals(self._states, num_gains(config.num_users), 2)
 
     def fill(self, out: Floats) -> None:
-        for n, (rng, state) in enumerate(zip(self._rngs, self._states, strict=True)):
-            noise = rng.standard_normal((len(out), *state.shape))
-            _evolve(self._correlation, state, noise, n, out)
+        noise = normals(self._states, len(out), out.shape[2], 2)
+        _evolve(self._correlation, self._coefficients, noise, out)
 
 
 def make_fading(config: CellConfig, episodes: Sequence[Episode]) -> Fading:

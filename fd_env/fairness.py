@@ -11,7 +11,7 @@ which telescopes: an episode's return is its total utility less a penalty on the
 import numpy as np
 
 from fd_env.arrays import Array, Floats, Record
-from fd_env.compiled import kernel
+from fd_env.compiled import inline, kernel
 from fd_env.config import CellConfig
 from fd_env.rates import HD, utility
 
@@ -45,6 +45,13 @@ def worst_share(airtime: Floats, demand: Floats) -> Floats:
     return worst
 
 
+@inline
+def _deliver(radio: Record, links: Floats, n: int, first: int, user: int, rate: float) -> None:
+    if user >= 0:
+        links[THROUGHPUT, n, first + user] += rate
+        links[SERVED, n, first + user] = 1.0 if rate > radio.min_rate else 0.0
+
+
 @kernel
 def settle(
     radio: Record, step: float, slots: Array, links: Floats, mode_slots: Floats, rewards: Floats
@@ -54,18 +61,14 @@ def settle(
     flat = links.reshape(len(links), cells * count)
     demand, served, price, growth = flat[DEMAND], flat[SERVED], flat[PRICE], flat[_GROWTH]
     owed, airtime, wait, longest = flat[OWED], flat[AIRTIME], flat[WAIT], flat[LONGEST_WAIT]
-    served[:] = 0.0
+    for k in range(len(served)):
+        served[k] = 0.0
     for n in range(cells):
         slot = slots[n]
         slot.utility = utility(radio, slot.rate_ul, slot.rate_dl)
         mode_slots[n, slot.mode if min(slot.rate_ul, slot.rate_dl) > 0.0 else HD] += 1.0
-        for user, first, rate in (
-            (slot.ul_user, 0, slot.rate_ul),
-            (slot.dl_user, count // 2, slot.rate_dl),
-        ):
-            if user >= 0:
-                links[THROUGHPUT, n, first + user] += rate
-                links[SERVED, n, first + user] = 1.0 if rate > radio.min_rate else 0.0
+        _deliver(radio, links, n, 0, slot.ul_user, slot.rate_ul)
+        _deliver(radio, links, n, count // 2, slot.dl_user, slot.rate_dl)
 
     # Loops over all links of all cells at once, each on few arrays, so that they vectorise.
     for k in range(len(growth)):

@@ -27,8 +27,11 @@ def by_choice(values: Array, table: Array) -> Array:
 
     Where a choice has nobody in a direction the value means nothing; its rate there is 0.
     """
-    ul, dl = np.split(values, 2, axis=1)
-    return np.stack([ul[:, table[:, 0]], dl[:, table[:, 1]]])
+    users = values.shape[1] // 2
+    out = np.empty((2, len(values), len(table)), values.dtype)
+    values[:, :users].take(table[:, 0], axis=1, out=out[0], mode="wrap")
+    values[:, users:].take(table[:, 1], axis=1, out=out[1], mode="wrap")
+    return out
 
 
 def split_gains(gains: Array, users: int) -> tuple[Array, Array]:

@@ -83,7 +83,7 @@ class Layout:
                 f"observation must have shape ({self.size},) or (N, {self.size}) for this cell, "
                 f"got {array.shape}; reset() returns (observation, info), so pass the first"
             )
-        if array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        if array.dtype.kind not in "iuf" or np.count_nonzero(np.isfinite(array)) < array.size:
             raise ValueError("observation holds NaN or infinity; pass it as the env returned it")
         return array.astype(np.float32, copy=False)
 

@@ -11,7 +11,7 @@ from fd_env.compiled import kernel
 from fd_env.config import CellConfig
 from fd_env.power import solve
 from fd_env.radio import make_radio
-from fd_env.rates import FD, SIC
+from fd_env.rates import FD, SIC, Pair
 
 _MAX_RATIO = 1e30  # the quadratics multiply up to six ratios; this keeps them finite
 
@@ -30,7 +30,7 @@ class PowerResult(NamedTuple):
 def _solve_each(radio: Record, mode: int, ratios: Floats, out: Floats) -> None:
     for n in range(ratios.shape[1]):
         radio.inr_self = ratios[3, n]
-        best = solve(radio, (mode, ratios[0, n], ratios[1, n], ratios[2, n], 1.0, False), 0.0)
+        best = solve(radio, Pair(mode, ratios[0, n], ratios[1, n], ratios[2, n], 1.0), 0.0)
         for field in range(5):
             out[field, n] = best[field]
 

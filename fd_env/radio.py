@@ -8,7 +8,7 @@ from fd_env.arrays import Floats, Record
 from fd_env.compiled import record_type
 from fd_env.config import MAX_POWER_LEVELS, CellConfig
 from fd_env.rate_tables import MAX_RATE_STEPS
-from fd_env.rates import FD, SIC
+from fd_env.rates import BUCKET_SHIFT, BUCKETS, FD, SIC
 
 _THERMAL_NOISE_DBM_PER_HZ = -174.0
 
@@ -23,8 +23,10 @@ _RADIO = record_type(
         ("exact", "i8", 3),  # by mode: search beyond the corners
         ("num_steps", "i8"),  # 0 for Shannon rates
         ("num_levels", "i8"),  # 0 unless powers come from a grid
-        ("thresholds", "f8", MAX_RATE_STEPS),
-        ("rates", "f8", MAX_RATE_STEPS),
+        ("need_both", "i8"),  # only powers that serve both links count: for the bound
+        ("thresholds", "f8", MAX_RATE_STEPS + 2),  # from step 0, silence; NaN after the last
+        ("rates", "f8", MAX_RATE_STEPS + 1),
+        ("first_step", "u1", BUCKETS),  # the step at which each bucket of SINRs starts
         ("levels", "f8", MAX_POWER_LEVELS),  # falling from 1
     ]
 )
@@ -45,9 +47,10 @@ def make_radio(config: CellConfig, levels: Floats | None = None) -> Record:
         radio[name] = 10 ** (decibels / 10)
 
     table = config.rate_table
-    radio["num_steps"], radio["thresholds"] = len(table), np.inf
-    for step, (threshold_db, rate) in enumerate(table):
+    radio["num_steps"], radio["thresholds"][1:] = len(table), np.nan
+    for step, (threshold_db, rate) in enumerate(table, 1):
         radio["thresholds"][step], radio["rates"][step] = 10 ** (threshold_db / 10), rate
+        radio["first_step"][(radio["thresholds"][step].view(np.int64) >> BUCKET_SHIFT) + 1 :] = step
 
     radio["exact"][FD] = config.power == "exact"
     radio["exact"][SIC] = config.power == "exact" or (config.power == "paper" and not table)

@@ -35,7 +35,7 @@ RATE_MODELS: dict[str, RateTable] = {
     "lte": LTE,
 }
 
-MAX_RATE_STEPS = 64  # a multiple of 16: see rates.rate
+MAX_RATE_STEPS = 64  # a radio keeps their numbers in bytes
 _SINR_RANGE_DB, _MAX_RATE = (-100, 200), 1000
 _TOP_RATE = 12  # 4096-QAM without coding
 _TOP_SINR_DB = 45  # what that needs, with a margin

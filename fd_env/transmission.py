@@ -5,8 +5,8 @@ import numpy as np
 from fd_env.arrays import Array, Floats, Ints, Record
 from fd_env.compiled import inline, kernel, record_type
 from fd_env.links import pair_column
-from fd_env.power import Solution, solve
-from fd_env.rates import HD, pair_rates, rate, utility
+from fd_env.power import Solution, at_powers, solve
+from fd_env.rates import HD, Pair, rate, utility
 
 TRANSMISSION = record_type(
     [(name, "i8") for name in ("ul_user", "dl_user", "mode")]
@@ -33,9 +33,10 @@ def plan(
     """Powers by the radio's rule, and their rates. Half duplex is at full power."""
     a, b, h = pair_ratios(radio, gains, users, i, j)
     if mode != HD:
-        return solve(radio, (mode, a, b, h, margin, False), 0.0)
+        return solve(radio, Pair(mode, a, b, h, margin), 0.0)
     rate_ul, rate_dl = rate(radio, a / margin), rate(radio, b / margin)
-    return 1.0 * (i >= 0), 1.0 * (j >= 0), rate_ul, rate_dl, utility(radio, rate_ul, rate_dl)
+    x, y = 1.0 if i >= 0 else 0.0, 1.0 if j >= 0 else 0.0
+    return Solution(x, y, rate_ul, rate_dl, utility(radio, rate_ul, rate_dl))
 
 
 @kernel
@@ -56,30 +57,44 @@ def transmit(
             choice, margin = choice % len(table), margins[choice // len(table)]
         i, j, mode = table[choice, 0], table[choice, 1], table[choice, 2]
         if powers is not None and mode != HD:
-            x, y = powers[n, 0], powers[n, 1]
             a, b, h = pair_ratios(radio, gains[n], users, i, j)
-            rate_ul, rate_dl = pair_rates(radio, mode, a, b, h, margin, x, y)
+            sent = at_powers(radio, Pair(mode, a, b, h, margin), powers[n, 0], powers[n, 1])
         else:
-            x, y, rate_ul, rate_dl, _ = plan(radio, gains[n], users, i, j, mode, margin)
+            sent = plan(radio, gains[n], users, i, j, mode, margin)
         slot = out[n]
         slot.ul_user, slot.dl_user, slot.mode = i, j, mode
-        slot.p_ul, slot.p_dl, slot.rate_ul, slot.rate_dl = x, y, rate_ul, rate_dl
+        slot.p_ul, slot.p_dl = sent.p_ul, sent.p_dl
+        slot.rate_ul, slot.rate_dl = sent.rate_ul, sent.rate_dl
 
 
 @kernel
 def _plan_all(
-    radio: Record, table: Ints, margin: float, users: int, gains: Floats, out: Floats
+    radio: Record,
+    table: Ints,
+    margins: Floats,
+    users: int,
+    gains: Floats,
+    powers: Floats,
+    rates: Floats,
 ) -> None:
     for n in range(len(gains)):
-        for c in range(len(table)):
-            best = plan(radio, gains[n], users, table[c, 0], table[c, 1], table[c, 2], margin)
-            out[0, n, c], out[1, n, c], out[2, n, c], out[3, n, c] = best[:4]
+        for row in range(len(table)):
+            i, j, mode = table[row, 0], table[row, 1], table[row, 2]
+            for level in range(len(margins)):  # innermost, as these searches take like turns
+                best = plan(radio, gains[n], users, i, j, mode, margins[level])
+                c = level * len(table) + row
+                powers[0, n, c], powers[1, n, c] = best.p_ul, best.p_dl
+                rates[0, n, c], rates[1, n, c] = best.rate_ul, best.rate_dl
 
 
 def plan_all(
-    radio: Record, table: Ints, margin: float, users: int, gains: Floats
+    radio: Record, table: Ints, margin: float | Floats, users: int, gains: Floats
 ) -> tuple[Floats, Floats]:
-    """Powers and rates, each (2, N, choices), of every row of the table on gains (N, M)."""
-    out = np.empty((4, len(gains), len(table)))
-    _plan_all(radio, table, margin, users, np.ascontiguousarray(gains), out)
-    return out[:2], out[2:]
+    """Powers and rates, each (2, N, choices), of every row of the table on gains (N, M).
+
+    With several margins the table repeats for each, as it does in the actions.
+    """
+    margins = np.array(margin, np.float64, ndmin=1)
+    powers, rates = np.empty((2, 2, len(gains), len(margins) * len(table)))
+    _plan_all(radio, table, margins, users, np.ascontiguousarray(gains), powers, rates)
+    return powers, rates

@@ -45,7 +45,7 @@ class Greedy(Policy):
     """The choice with the largest utility. It is as unfair as the channels are unequal."""
 
     def choose(self, slot: Slot) -> Ints:
-        return slot.best(slot.utility(slot.rates)) + self.first_choice
+        return slot.best_weighted(slot.utility_weights) + self.first_choice
 
 
 class ProportionalFair(Policy):

@@ -20,7 +20,7 @@ from fd_env.config import CellConfig, config_of
 from fd_env.features.reports import Reports
 from fd_env.power import solve
 from fd_env.radio import make_radio
-from fd_env.rates import HD, MODES, rate, utility
+from fd_env.rates import HD, MODES, Pair, rate, utility
 from fd_env.seeding import check_seed
 from fd_env.transmission import pair_ratios
 
@@ -91,16 +91,20 @@ def _tabulate(radio: Record, modes: Ints, any_powers: bool, gains: Floats, out: 
             _offer(best, users, user if down > floor else users, utility(radio, 0.0, down))
         for i in range(users):
             for j in range(users):
-                for mode in modes[: len(modes) * (i != j)]:
+                for turn in range(len(modes) if i != j else 0):
                     a, b, h = pair_ratios(radio, gains[t], users, i, j)
-                    _, _, up, down, value = solve(radio, (mode, a, b, h, 1.0, False), 0.0)
+                    pair = Pair(modes[turn], a, b, h, 1.0)
+                    free = solve(radio, pair, 0.0)
+                    up, down, value = free.rate_ul, free.rate_dl, free.utility
                     if relaxed:
                         up, down = rate(radio, a), rate(radio, b)
                     _offer(best, i if up > floor else users, j if down > floor else users, value)
                     if any_powers and not relaxed and min(up, down) <= floor:
                         _offer(best, i if rate(radio, a) > floor else users, users, value)
                         _offer(best, users, j if rate(radio, b) > floor else users, value)
-                        both = solve(radio, (mode, a, b, h, 1.0, True), 0.0)[4]
+                        radio.need_both = True
+                        both = solve(radio, pair, 0.0).utility
+                        radio.need_both = False
                         _offer(best, i, j, both if both >= 0.0 else _NEVER)
 
 

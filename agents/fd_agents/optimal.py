@@ -7,8 +7,22 @@ import numpy as np
 from fd_agents.policy import Policy, non_negative
 from fd_agents.slot import Slot
 from fd_env.arrays import Floats, Ints
+from fd_env.compiled import kernel
 
 _SETTLING = 8.0  # the step halves after this many slots for each link
+
+
+@kernel
+def _reprice(step: float, slots: int, numbers: Ints, served: Floats, counters: Floats) -> None:
+    """Move the prices and deficits on by one slot of each cell; ``numbers`` (N) says which."""
+    prices, deficits, demands, links = counters[0], counters[1], counters[2], served.shape[1]
+    for n in range(len(served)):
+        passed, left = max(numbers[n], 0) / links, max(slots - 1 - numbers[n], 1)
+        step_now = step * (_SETTLING / (_SETTLING + passed) + links / (links + left))
+        for link in range(links):
+            deficits[n, link] += demands[n, link] - served[n, link]
+            pace = min(max(demands[n, link] + deficits[n, link] / left, 0.0), 1.0)
+            prices[n, link] = max(prices[n, link] + step_now * (pace - served[n, link]), 0.0)
 
 
 class Optimal(Policy):
@@ -32,21 +46,15 @@ class Optimal(Policy):
         self.counters[2] = slot.demands
         choices = self.best_choices(slot, slot.by_choice(self.counters[0]))
         if not slot.has("served"):
-            self._learn(slot.number, slot.by_link(slot.served, choices % len(self.actions.table)))
+            served = slot.rates_of(choices) > self.config.min_rate
+            self._learn(slot.number, served.astype(np.float64))
         return choices
 
     def best_choices(self, slot: Slot, prices: Floats) -> Ints:
         """The best choice of each cell, given the prices (2, N, choices) of the choices' links."""
-        scores = slot.utility(slot.rates) + (prices * slot.served).sum(axis=0)
-        return slot.best(scores) + self.first_choice
+        users = self.config.num_users  # the first 2K choices are the links alone
+        by_link = np.concatenate([prices[0, :, :users], prices[1, :, users : 2 * users]], axis=1)
+        return slot.best_weighted(slot.utility_weights, by_link) + self.first_choice
 
     def _learn(self, number: Ints, served: Floats) -> None:
-        prices, deficits, demands = self.counters
-        deficits += demands - served
-        links = prices.shape[1]
-        passed = np.maximum(number[:, None], 0) / links
-        left = np.maximum(self.config.episode_slots - 1 - number[:, None], 1)
-        step = self.step * (_SETTLING / (_SETTLING + passed) + links / (links + left))
-        pace = np.clip(demands + deficits / left, 0, 1)
-        prices += step * (pace - served)
-        np.maximum(prices, 0, out=prices)
+        _reprice(self.step, self.config.episode_slots, number, served, self.counters)

@@ -10,6 +10,8 @@ from fd_agents.slot import Slot, View
 from fd_agents.wrapping import require_bare
 from fd_env.arrays import Array, Floats, Ints
 
+_JUST_STARTED = np.array(1e-30, np.float32)  # above 0, so that every first slot is a step back
+
 
 def non_negative(name: str, value: float, most: float = math.inf) -> float:
     """A policy's parameter, checked."""
@@ -45,8 +47,8 @@ class Policy(View, ABC):
         Counters restart where the observation shows a new episode or ``episode_start`` is true.
         """
         observations = self.layout.check(observation)
-        batch = np.atleast_2d(observations)
-        self._restart(batch[:, self.layout.slices["elapsed"].start].copy(), episode_start)
+        batch = observations if observations.ndim == 2 else observations[None]
+        self._restart(batch[:, self.layout.slices["elapsed"].start], episode_start)
         slot = Slot(self, batch)
         choices = self.choose(slot)
         if self.config.actions != "schedule":
@@ -61,9 +63,9 @@ class Policy(View, ABC):
         if len(elapsed) != len(self._elapsed):
             self.counters = np.zeros((self.num_counters, len(elapsed), 2 * self.config.num_users))
             self._elapsed = elapsed
-        new = (elapsed < self._elapsed) | (elapsed == 0)
+        new = elapsed < self._elapsed
         if episode_start is not None:
             new |= np.asarray(episode_start, bool)
-        if new.any():
+        if np.count_nonzero(new):
             self.counters[:, new] = 0
-        self._elapsed = elapsed
+        self._elapsed = np.maximum(elapsed, _JUST_STARTED)

@@ -18,17 +18,17 @@ class _Weighing(NamedTuple):
     price_weight: float
     downlink_weight: float
 
-    def scores(self, slot: Slot, urgency: Floats, priorities: Floats | float) -> Floats:
-        """Sum of weight * rate over a choice's links, plus the prices of those it serves.
+    def terms(
+        self, slot: Slot, urgency: Floats, priorities: Floats | float
+    ) -> tuple[Floats, Floats]:
+        """Each link's weight and price (N, 2K), for ``Slot.weighted``.
 
         Weights are scaled to a largest of 1, so ``price_weight`` means the same at any load.
         """
         weights = priorities * urgency**self.exponent * (urgency > 0)
         weights[:, weights.shape[1] // 2 :] *= self.downlink_weight
         weights /= np.maximum(weights.max(axis=1, keepdims=True), 1e-300)
-        prices = self.price_weight * slot.by_choice(slot.read("price")) * slot.served
-        scores: Floats = (slot.by_choice(weights) * slot.rates + prices).sum(axis=0)
-        return scores
+        return weights, self.price_weight * slot.read("price")
 
 
 def _weighing(config: CellConfig, *values: float) -> _Weighing:
@@ -55,7 +55,8 @@ class MaxWeight(Policy):
         self._weighing = _weighing(self.config, exponent, price_weight, downlink_weight)
 
     def choose(self, slot: Slot) -> Ints:
-        return slot.best(self._weighing.scores(slot, slot.read("backlog"), 1.0)) + self.first_choice
+        terms = self._weighing.terms(slot, slot.read("backlog"), 1.0)
+        return slot.best_weighted(*terms) + self.first_choice
 
 
 class DelayAwareFair(ProportionalFair):
@@ -77,4 +78,4 @@ class DelayAwareFair(ProportionalFair):
         self._weighing = _weighing(self.config, exponent, price_weight, downlink_weight)
 
     def scores(self, slot: Slot, priorities: Floats) -> Floats:
-        return self._weighing.scores(slot, slot.read("age"), priorities)
+        return slot.weighted(*self._weighing.terms(slot, slot.read("age"), priorities))

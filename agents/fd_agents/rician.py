@@ -6,6 +6,7 @@ Given a report, the true coefficient is complex Gaussian around it, so its ampli
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,24 +17,36 @@ _NU_STEP, _NU_ROWS = 0.05, 401  # beyond nu = 20 the shape no longer changes
 _SPAN, _COLUMNS = 6.0, 241  # amplitudes from nu - 6 to nu + 6
 QUANTILES = 16
 
-Belief = tuple[float, float]
+
+class Belief(NamedTuple):
+    """What a report says of a gain."""
+
+    nu: float
+    sigma: float
+
+
+class Tables(NamedTuple):
+    """By nu: the chance that amplitude - nu exceeds each offset, and that offset's quantiles."""
+
+    tails: Floats
+    offsets: Floats
 
 
 @cache
-def rician_tables() -> tuple[Floats, Floats]:
-    """By nu: the chance that amplitude - nu exceeds each offset, and that offset's quantiles."""
+def rician_tables() -> Tables:
+    """The tables, made on first use."""
     from scipy.stats import rice
 
     nu = np.arange(_NU_ROWS)[:, None] * _NU_STEP
     tails = np.array(rice.sf(np.maximum(nu + np.linspace(-_SPAN, _SPAN, _COLUMNS), 0), nu))
-    return tails, rice.ppf((np.arange(QUANTILES) + 0.5) / QUANTILES, nu) - nu
+    return Tables(tails, rice.ppf((np.arange(QUANTILES) + 0.5) / QUANTILES, nu) - nu)
 
 
 @inline
 def belief(report: float, mean: float, correlation: float) -> Belief:
     """For a report whose coefficient has this correlation with the true one. Gains are powers."""
     sigma = math.sqrt(max(mean * (1.0 - correlation**2) / 2, 1e-24 * report, 1e-300))
-    return abs(correlation) * math.sqrt(report) / sigma, sigma
+    return Belief(abs(correlation) * math.sqrt(report) / sigma, sigma)
 
 
 @inline

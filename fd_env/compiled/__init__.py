@@ -15,7 +15,7 @@ from numba.core import event
 from fd_env.compiled.cache import announce, keep_on_disk
 from fd_env.compiled.linking import OPTIONS, link_into_kernels
 
-__all__ = ["inline", "kernel", "record_type", "subroutine"]
+__all__ = ["inline", "kernel", "pasted", "record_type", "subroutine"]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -39,6 +39,11 @@ def inline(function: F) -> F:
     """Let kernels call a small function, which is copied into each place that calls it."""
     link_into_kernels(function, always_inline=True)
     return function
+
+
+def pasted(function: F) -> F:
+    """``inline`` for a function that returns a record in a tuple, which Numba cannot call."""
+    return cast("F", numba.njit(inline="always")(function))
 
 
 def subroutine(function: F) -> F:

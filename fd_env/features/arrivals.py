@@ -1,14 +1,53 @@
 """Packet arrivals: Poisson, or Poisson during bursts that start and end at random."""
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from fd_env.arrays import Ints
+from fd_env.arrays import Array, Bools, Floats, Ints
+from fd_env.compiled import kernel
 from fd_env.config import CellConfig
-from fd_env.seeding import Episode, Stream, streams
+from fd_env.draws import load, poisson, states_of, store, uniform
+from fd_env.seeding import Episode, Stream
 
 _BLOCK_SLOTS = 64
+_BLOCK_COUNTS = 50_000  # drawn at once: few enough to stay in the processor's cache
+
+
+class _Chances(NamedTuple):
+    """That a link is in a burst in the next slot, if it is not now; and that a burst ends."""
+
+    start: float
+    end: float
+
+
+@kernel
+def _switch(states: Array, chances: _Chances, on: Bools, out: Ints) -> None:
+    """Move each link's burst (N, 2K) on, and write 1 in ``out`` (slots, N, 2K) while it lasts."""
+    for n in range(len(on)):
+        state = load(states, n)
+        for slot in range(len(out)):
+            for link in range(on.shape[1]):
+                draw, state = uniform(state)
+                stays, starts = draw >= chances.end, draw < chances.start
+                out[slot, n, link] = on[n, link] = (on[n, link] & stays) | (~on[n, link] & starts)
+        store(states, n, state)
+
+
+@kernel
+def _count(states: Array, means: Floats, chances_of_none: Floats, out: Ints) -> None:
+    """Replace each 1 in ``out`` (slots, N, 2K) by a Poisson draw with its link's mean."""
+    for n in range(len(states)):
+        state = load(states, n)
+        for slot in range(len(out)):
+            for link in range(len(means)):
+                if out[slot, n, link] and means[link] > 0.0:
+                    out[slot, n, link], state = poisson(state, means[link], chances_of_none[link])
+                else:
+                    out[slot, n, link] = 0
+        store(states, n, state)
 
 
 class Arrivals:
@@ -17,29 +56,25 @@ class Arrivals:
     def __init__(self, config: CellConfig, episodes: Sequence[Episode]) -> None:
         packets = config.load_mbps * 1000 * config.slot_ms / config.packet_bits
         shares = np.repeat([1 - config.downlink_share, config.downlink_share], config.num_users)
-        self._mean = packets * shares / config.num_users
-        self._duty = config.burst_duty if config.traffic == "bursty" else 1.0
-        self._end = 1 / config.burst_slots
-        self._counters = streams(episodes, Stream.ARRIVALS)
-        self._switches = streams(episodes, Stream.BURSTS)
-        self._on = np.array([rng.random(len(shares)) for rng in self._switches]) < self._duty
-        self._block = np.empty((0, *self._on.shape), np.int64)
+        duty, end = config.burst_duty if config.traffic == "bursty" else 1.0, 1 / config.burst_slots
+        self._means = packets * shares / config.num_users / duty
+        self._chances_of_none = np.array([math.exp(-mean) for mean in self._means])
+        self._counters = states_of(episodes, Stream.ARRIVALS)
+        self._on = np.zeros((len(episodes), len(shares)), bool)
+        slots = min(max(_BLOCK_COUNTS // self._on.size, 1), _BLOCK_SLOTS)
+        self._block, self._row = np.empty((slots, *self._on.shape), np.int64), slots
+        self._bursts = _Chances(end * duty / (1 - duty), end) if duty < 1 else None
+        if self._bursts:
+            self._switches = states_of(episodes, Stream.BURSTS)
+            _switch(self._switches, _Chances(duty, end), self._on, self._block[:1])
 
     def next(self) -> Ints:
         """The packets (N, 2K) that arrive before the next slot."""
-        if not len(self._block):
-            self._block = self._draw()
-        packets: Ints = self._block[0]
-        self._block = self._block[1:]
+        if self._row == len(self._block):
+            self._block, self._row = np.ones_like(self._block), 0
+            if self._bursts:
+                _switch(self._switches, self._bursts, self._on, self._block)
+            _count(self._counters, self._means, self._chances_of_none, self._block)
+        self._row += 1
+        packets: Ints = self._block[self._row - 1]
         return packets
-
-    def _draw(self) -> Ints:
-        on = np.ones((_BLOCK_SLOTS, *self._on.shape), bool)
-        if self._duty < 1:
-            start = self._end * self._duty / (1 - self._duty)
-            chance = np.stack([rng.random(on[:, 0].shape) for rng in self._switches], axis=1)
-            for slot in range(_BLOCK_SLOTS):
-                self._on = np.where(self._on, chance[slot] >= self._end, chance[slot] < start)
-                on[slot] = self._on
-        means = on * (self._mean / self._duty)
-        return np.stack([rng.poisson(means[:, n]) for n, rng in enumerate(self._counters)], axis=1)

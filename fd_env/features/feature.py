@@ -31,8 +31,8 @@ class Feature(ABC):
         """What it adds to the observation."""
 
     @abstractmethod
-    def observe(self) -> dict[str, Array]:
-        """Its blocks, each (N, size), scaled."""
+    def observe(self, out: Array, first: int) -> None:
+        """Write its blocks, scaled and in order, into ``out`` (N, size) from column ``first``."""
 
     @abstractmethod
     def totals(self) -> dict[str, Array]:
@@ -50,9 +50,9 @@ class Feature(ABC):
         """Lower the slots' rates to what gets through on the true gains (N, M)."""
         return
 
-    def close_slot(self) -> Floats | float:
-        """Move on after the slot is booked. Returns what to take off each cell's reward."""
-        return 0.0
+    def close_slot(self, rewards: Floats) -> None:
+        """Move on after the slot is booked, and take any cost off the rewards (N)."""
+        return
 
     def usable(self, rates: Floats, table: Array) -> Floats:
         """How much of the planned rates (2, N, choices) could be used in this slot."""

@@ -1,5 +1,6 @@
 """Imperfect channel knowledge: late and noisy reports, and the loss of rates picked too high."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,12 +8,13 @@ import numpy as np
 from fd_env.arrays import Array, Floats, Record
 from fd_env.compiled import kernel
 from fd_env.config import CellConfig
+from fd_env.draws import normals, states_of
 from fd_env.fairness import SERVED, Ledger
 from fd_env.features.feature import Feature
 from fd_env.propagation import path_loss_db
 from fd_env.rates import SIC, rate, sinr
 from fd_env.scales import Block
-from fd_env.seeding import Episode, Stream, streams
+from fd_env.seeding import Episode, Stream
 from fd_env.transmission import pair_ratios
 
 _ROUNDING = 1e-9
@@ -37,6 +39,27 @@ def _decode(radio: Record, users: int, gains: Floats, slots: Array, counts: Floa
             counts[n, 1] += 1
 
 
+@kernel
+def _report(
+    error: float, spreads: Floats, noise: Floats, gains: Floats, now: int, ring: Floats, out: Floats
+) -> None:
+    """Send the reports of some slots' gains, and write those that arrive into ``out``.
+
+    ``ring`` (delay + 1, N, reported gains) holds the reports under way.
+    """
+    for slot in range(len(gains)):
+        sent, arrived = ring[(now + slot) % len(ring)], ring[(now + slot + 1) % len(ring)]
+        for n in range(ring.shape[1]):
+            for m in range(ring.shape[2]):
+                report = gains[slot, n, m]
+                if error > 0.0:
+                    real = math.sqrt((1 - error) * report) + noise[n, slot, m, 0] * spreads[n, m]
+                    imaginary = noise[n, slot, m, 1] * spreads[n, m]
+                    report = real * real + imaginary * imaginary
+                sent[n, m] = report
+                out[slot, n, m] = arrived[n, m]
+
+
 class Reports(Feature):
     """The report of a coefficient g is sqrt(1 - e) g(t - delay) + sqrt(e) w.
 
@@ -48,8 +71,11 @@ class Reports(Feature):
         self, config: CellConfig, episodes: Sequence[Episode], mean: Floats, ledger: Ledger
     ) -> None:
         super().__init__(config, episodes, mean, ledger)
-        self._rngs = streams(episodes, Stream.REPORTS)
-        self._under_way = np.repeat(mean[None], config.report_delay_slots, axis=0)
+        self._states, self._now = states_of(episodes, Stream.REPORTS), 0
+        self._spreads = np.ascontiguousarray(np.sqrt(config.report_error * mean / 2))
+        reported = mean if config.udi_knowledge == "full" else mean[:, : config.num_users]
+        self._under_way = np.repeat(reported[None], config.report_delay_slots + 1, axis=0)
+        self._known = np.empty((0, *mean.shape))
         self._counts = np.zeros((len(episodes), 2))
         self._known_mean = mean.copy()
         if config.udi_knowledge == "none":
@@ -66,8 +92,9 @@ class Reports(Feature):
     def blocks(config: CellConfig) -> list[Block]:
         return [Block("served", "link", 0, 1)]
 
-    def observe(self) -> dict[str, Array]:
-        return {"served": self.ledger.links[SERVED]}
+    def observe(self, out: Array, first: int) -> None:
+        served = self.ledger.links[SERVED]
+        out[:, first : first + served.shape[1]] = served
 
     def totals(self) -> dict[str, Array]:
         return {"outage": self._counts[:, 1] / np.maximum(self._counts[:, 0], 1)}
@@ -76,17 +103,13 @@ class Reports(Feature):
         return self._known_mean
 
     def next_block(self, gains: Floats) -> Floats:
-        error, users, slots = self.config.report_error, self.config.num_users, len(gains)
-        if error > 0:
-            shape = (slots, gains.shape[2], 2)
-            noise = np.stack([rng.standard_normal(shape) for rng in self._rngs], axis=1)
-            noise *= np.sqrt(error * self.mean / 2)[..., None]
-            gains = (np.sqrt((1 - error) * gains) + noise[..., 0]) ** 2 + noise[..., 1] ** 2
-        reports = np.concatenate([self._under_way, gains])
-        known, self._under_way = reports[:slots], reports[slots:]
-        if self.config.udi_knowledge != "full":
-            known[..., users:] = self._known_mean[:, users:]
-        return known
+        error, slots = self.config.report_error, len(gains)
+        if len(self._known) != slots:  # what is never reported stays at its known mean
+            self._known = np.repeat(self._known_mean[None], slots, axis=0)
+        noise = normals(self._states, slots if error > 0 else 0, gains.shape[2], 2)
+        _report(error, self._spreads, noise, gains, self._now, self._under_way, self._known)
+        self._now += slots
+        return self._known
 
     def deliver(self, slots: Array, gains: Floats) -> None:
         _decode(self.radio, self.config.num_users, gains, slots, self._counts)

@@ -1,0 +1,148 @@
+"""A finite first-in, first-out queue for each link, counted in whole bits."""
+
+import math
+from typing import NamedTuple
+
+from fd_env.arrays import Array, Floats, Ints, Record
+from fd_env.compiled import inline, kernel, record_type
+from fd_env.fairness import DEMAND
+from fd_env.scales import squash
+
+TOTALS = ("arrived_bits", "sent_bits", "dropped_bits", "queued_bits")
+QUEUE = record_type([(name, "i8") for name in (*TOTALS, "packets", "head", "head_born")])
+"""The slots in which its packets were born are in a ring, with the oldest at ``head``."""
+BACKLOG_KNEE = 30.0  # in slots at 1 bit/s/Hz
+AGE_KNEE = 60.0  # in slots
+
+# Delays are kept in a histogram, so memory does not grow with the episode. Bins are one slot wide
+# up to 512 slots and 0.5% wide from there to the longest episode.
+EXACT_SLOTS, GROWTH, BINS = 512, 1.005, 2048
+
+
+class Sizes(NamedTuple):
+    """The bits in a packet and in a slot at 1 bit/s/Hz, and the packets that a queue holds."""
+
+    packet_bits: int
+    slot_bits: float
+    queue_packets: int
+
+
+@inline
+def _count_delay(delays: Floats, slots: int) -> None:
+    """The last column of ``delays`` is the exact sum."""
+    column = slots
+    if slots > EXACT_SLOTS:
+        column = EXACT_SLOTS + math.ceil(math.log(slots / EXACT_SLOTS) / math.log(GROWTH))
+    delays[column] += 1
+    delays[BINS] += slots
+
+
+@inline
+def _after(place: int, steps: int, room: int) -> int:
+    """A later place in a ring, at most once around."""
+    return place + steps - (room if place + steps >= room else 0)
+
+
+@kernel
+def admit(
+    queues: Array,
+    born: Array,
+    packets: Ints,
+    packet_bits: int,
+    now: int,
+    weights: Floats,
+    links: Floats,
+    drops: Floats,
+) -> None:
+    """Queue the packets that fit, count each cell's drops, and set the links' demands."""
+    room = born.shape[2]
+    for n in range(len(packets)):
+        drops[n] = 0.0
+        for link in range(packets.shape[1]):
+            queue, count = queues[n, link], packets[n, link]
+            if count:
+                kept = min(count, room - queue.packets)
+                for k in range(kept):
+                    born[n, link, _after(queue.head, queue.packets + k, room)] = now
+                queue.head_born = queue.head_born if queue.packets else now
+                queue.packets += kept
+                queue.queued_bits += kept * packet_bits
+                queue.arrived_bits += count * packet_bits
+                queue.dropped_bits += (count - kept) * packet_bits
+                drops[n] += count - kept
+            links[DEMAND, n, link] = weights[link] * (queue.queued_bits > 0)
+
+
+@inline
+def _drain(
+    queue: Record, born: Array, delays: Floats, sizes: Sizes, now: int, rate: float
+) -> float:
+    """Send from one queue. Returns the rate of the bits that were there to send."""
+    bits = min(queue.queued_bits, int(rate * sizes.slot_bits + 1e-6))
+    queue.queued_bits -= bits
+    queue.sent_bits += bits
+    while (queue.packets - 1) * sizes.packet_bits >= queue.queued_bits:
+        _count_delay(delays, now + 1 - queue.head_born)
+        queue.head = _after(queue.head, 1, len(born))
+        queue.head_born = born[queue.head]
+        queue.packets -= 1
+    return float(bits / sizes.slot_bits)
+
+
+@kernel
+def send(queues: Array, born: Array, delays: Floats, slots: Array, sizes: Sizes, now: int) -> None:
+    """Drain the scheduled queues, and lower each rate to the bits that were there to send."""
+    for n in range(len(slots)):
+        slot = slots[n]
+        if slot.ul_user >= 0:
+            link = slot.ul_user
+            slot.rate_ul = _drain(
+                queues[n, link], born[n, link], delays[n], sizes, now, slot.rate_ul
+            )
+        if slot.dl_user >= 0:
+            link = queues.shape[1] // 2 + slot.dl_user
+            slot.rate_dl = _drain(
+                queues[n, link], born[n, link], delays[n], sizes, now, slot.rate_dl
+            )
+
+
+@kernel
+def charge(
+    queues: Array,
+    drops: Floats,
+    delay_weight: float,
+    drop_weight: float,
+    costs: Floats,
+    rewards: Floats,
+) -> None:
+    """Move the cost of waiting and dropped packets from each cell's reward to its ``costs``."""
+    for n in range(len(queues)):
+        waiting = 0
+        for link in range(queues.shape[1]):
+            waiting += queues[n, link].packets
+        cost = delay_weight * waiting + drop_weight * drops[n]
+        costs[n] += cost
+        rewards[n] -= cost
+
+
+@kernel
+def observe(queues: Array, sizes: Sizes, now: int, out: Array, first: int) -> None:
+    """Write the backlogs, the ages and the fills into ``out`` (N, size) from column ``first``."""
+    links = queues.shape[1]
+    for n in range(len(queues)):
+        backlogs, ages, fills = out[n, first:], out[n, first + links :], out[n, first + 2 * links :]
+        for link in range(links):
+            queue = queues[n, link]
+            backlogs[link] = squash(queue.queued_bits / sizes.slot_bits, BACKLOG_KNEE)
+            ages[link] = squash((now + 1 - queue.head_born) * (queue.packets > 0), AGE_KNEE)
+            fills[link] = queue.packets / sizes.queue_packets
+
+
+@kernel
+def count_waiting(queues: Array, born: Array, delays: Floats, now: int) -> None:
+    """Count the packets still queued at their age so far: starving a link must not hide them."""
+    for n in range(len(queues)):
+        for link in range(queues.shape[1]):
+            queue = queues[n, link]
+            for k in range(queue.packets):
+                _count_delay(delays[n], now - born[n, link, _after(queue.head, k, born.shape[2])])

@@ -1,0 +1,72 @@
+"""The shortcuts of ``Slot`` against its full arrays."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import fd_agents
+from fd_agents.slot import Slot, View
+from fd_agents.ties import argmax
+
+CELLS = [
+    ("FDCell-v0", {"rho": 0.3, "si_cancellation_db": 80}),
+    ("FDCell-v0", {"modes": ("hd", "sic"), "rate_model": "lte"}),
+    ("FDCell-v0", {"modes": "hd"}),
+    ("FDCellNoisy-v0", {"window_slots": 8}),
+    ("FDCellTraffic-v0", {"window_slots": 8}),
+    ("FDCellWindow-v0", {"window_slots": 8, "min_rate": 9}),
+    ("FDCellWindow-v0", {"window_slots": 8, "actions": "multi_discrete"}),
+]
+
+
+def slots(env_id, options):
+    env = gym.make_vec(env_id, 20, num_users=4, episode_slots=24, **options)
+    env.action_space.seed(0)
+    observations, _ = env.reset(seed=0)
+    for _ in range(24):
+        yield env, observations
+        observations = env.step(env.action_space.sample())[0]
+
+
+@pytest.mark.parametrize(("env_id", "options"), CELLS)
+def test_the_pruned_search_picks_what_the_full_one_picks(env_id, options):
+    rng = np.random.default_rng(0)
+    for env, observations in slots(env_id, options):
+        slot = Slot(View(env), observations)
+        for weights, prices in (rng.normal(1, 1, (2, 20, 8)), rng.integers(2, size=(2, 20, 8))):
+            scores = slot.weighted(weights, prices)
+            choices = slot.best_weighted(weights, prices)
+            np.testing.assert_array_equal(choices, slot.best(scores))
+            rates = slot.rates_of(choices)
+            np.testing.assert_array_equal(rates, slot.by_link(slot.rates, choices))
+            by_hand = (weights * rates + prices * (rates > env.config.min_rate)).sum(axis=1)
+            np.testing.assert_allclose(scores[np.arange(20), choices], by_hand, atol=1e-12)
+
+
+@pytest.mark.parametrize("options", [{}, {"udi_knowledge": "full", "window_slots": 8}])
+def test_expected_utility_picks_the_best_of_all_back_offs(options):
+    rng = np.random.default_rng(0)
+    for env, observations in slots("FDCellNoisy-v0", options):
+        policy = fd_agents.ExpectedUtility(env)
+        slot = Slot(policy, observations)
+        plans = [slot.plan(margin) for margin in policy.margins]
+        np.testing.assert_array_equal(slot.planned_backoffs, np.concatenate(plans, axis=-1))
+        rates, prices = slot.planned_backoffs[1], slot.by_choice(rng.exponential(2, (20, 8)))
+        chances = np.concatenate([policy.chances(slot, plan) for plan in plans], axis=-1)
+        scores = (chances * (rates / 2 + np.tile(prices, 5) * (rates > 0))).sum(axis=0)
+        best = argmax(np.where(slot.allowed(rates), scores, -np.inf), slot.tie_keys)
+        np.testing.assert_array_equal(policy.best_choices(slot, prices), best)
+
+
+def test_what_would_index_outside_an_array_is_refused():
+    env, observations = next(slots("FDCellWindow-v0", {}))
+    slot = Slot(View(env), observations)
+    for choices in (np.full(20, -1), np.full(20, 32), np.zeros(21, int), np.zeros(20)):
+        with pytest.raises(ValueError, match="from 0 to 31 as choices"):
+            slot.powers_of(choices)
+    with pytest.raises(ValueError, match="must be finite"):
+        slot.best_weighted(np.nan)
+    with pytest.raises(ValueError, match="rates must have shape"):
+        slot.allowed(slot.rates[:, :5])
+    with pytest.raises(ValueError, match="scores must have shape"):
+        slot.best(np.zeros((3, 20, 32)))

@@ -1,0 +1,37 @@
+"""The compiled generators against NumPy's."""
+
+import numpy as np
+import pytest
+
+from fd_env.config import CellConfig
+from fd_env.draws import normals, states_of
+from fd_env.features.arrivals import Arrivals
+from fd_env.seeding import Stream, episode_of, streams
+
+EPISODES = [episode_of(seed) for seed in range(3)]
+
+
+def test_normal_draws_are_numpys_however_they_are_cut():
+    states = states_of(EPISODES, Stream.FADING)
+    ours = np.hstack([normals(states, count) for count in (1, 0, 99_999)])
+    theirs = [rng.standard_normal(100_000) for rng in streams(EPISODES, Stream.FADING)]
+    np.testing.assert_array_equal(ours, theirs)
+    assert (abs(ours) > 3.66).sum() > 20  # the tail has a method of its own
+
+
+@pytest.mark.parametrize("duty", [1, 0.25])
+@pytest.mark.parametrize(("load_mbps", "share"), [(30, 0.7), (480, 0.5), (600, 1), (90_000, 0.9)])
+def test_arrivals_are_numpys_poisson_draws(load_mbps, share, duty):
+    options = {"load_mbps": load_mbps, "downlink_share": share, "num_users": 2}
+    options |= {"traffic": "bursty", "burst_duty": duty} if duty < 1 else {"traffic": "poisson"}
+    arrivals = Arrivals(CellConfig(**options), EPISODES)
+    ours = np.array([arrivals.next() for _ in range(500)])
+    means = load_mbps / 12 * np.repeat([1 - share, share], 2) / 2 / duty
+    generators = streams(EPISODES, Stream.ARRIVALS), streams(EPISODES, Stream.BURSTS)
+    for n, (counter, switch) in enumerate(zip(*generators, strict=True)):
+        on = switch.random(4) < duty
+        for slot in range(500):
+            if duty < 1:
+                draw = switch.random(4)
+                on = np.where(on, draw >= 1 / 20, draw < duty / (1 - duty) / 20)
+            assert ours[slot, n].tolist() == counter.poisson(on * means).tolist()
