@@ -63,6 +63,13 @@ class Wrapping(NamedTuple):
         """Whether a ``VecNormalize`` is among them."""
         return any(map(is_normaliser, self.layers))
 
+    @property
+    def time_limit(self) -> int | None:
+        """The env's ``max_episode_steps``, which ``put_on`` leaves out."""
+        limits = [vars(layer).get("_max_episode_steps") for layer in self.layers]
+        limits.append(getattr(getattr(self.cell, "native", self.cell), "max_episode_steps", None))
+        return min(filter(None, limits), default=None)
+
     def put_on(self, cell: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
         """Copies of the wrappers around another cell, with any running statistics frozen."""
         env, copies = cell, {id(self.cell): cell}

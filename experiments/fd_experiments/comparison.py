@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from fd_agents.algorithms import ALGORITHMS
 from fd_agents.bound import coverage, upper_bound
 from fd_agents.saved import SavedAgent
-from fd_agents.wrapping import wrapping_of
+from fd_agents.wrapping import Wrapping, wrapping_of
 from fd_agents.zip_files import with_suffix
 from fd_env.config import CellConfig, config_of
 from fd_env.options import OptionError, check_keys, explain
@@ -86,8 +86,8 @@ def _contestant(
     return Contestant(partial(build, case.maker, case.config), setting.wrappers(BARE))
 
 
-def _warn_of_doubts(env: Any, config: CellConfig, episodes: int) -> None:
-    limit = getattr(getattr(env, "spec", None), "max_episode_steps", None)
+def _warn_of_doubts(given: Wrapping, config: CellConfig, episodes: int) -> None:
+    limit = given.time_limit
     if limit is not None and limit < config.episode_slots:
         warnings.warn(
             f"evaluate runs whole episodes of {config.episode_slots} slots, whatever the env's "
@@ -156,11 +156,12 @@ def evaluate(
         _contestant(policy, entry, case, Setting(name, case.config, given, own.get(name)))
         for (name, policy), entry, case in zip(named, entries, plan.cases, strict=True)
     ]
-    _warn_of_doubts(env, plan.cells[0], experiment.episodes)
+    _warn_of_doubts(given, plan.cells[0], experiment.episodes)
     tables, notes = [], []
     for (make, wrapped), case in zip(contestants, plan.cases, strict=True):
         covers = coverage(case.config) if experiment.bound else None
-        table = pd.DataFrame(run_all(make, case.config, first, experiment.episodes, wrapped))
+        with case.maker.inputs.active():
+            table = pd.DataFrame(run_all(make, case.config, first, experiment.episodes, wrapped))
         table["bound"] = bounds(case.config) if covers else np.nan
         tables.append(table.assign(point=0, policy=case.name, episode=table.index))
         notes.append(

@@ -21,9 +21,7 @@ from fd_env.env import FDCellEnv
 from fd_env.links import num_gains
 from fd_env.vector_env import FDCellVectorEnv
 from fd_experiments.driver import Driver, is_batched
-from fd_experiments.measures import Columns, measure, merit
-
-__all__ = ["Columns", "merit"]
+from fd_experiments.measures import Columns, measure
 
 Env = gym.Env[Any, Any]
 Totals = dict[str, Array]

@@ -1,7 +1,6 @@
 """What workers do. Each function takes the outputs of the tasks it needs and returns files."""
 
 import json
-import random
 import tempfile
 import time
 from collections.abc import Iterator
@@ -17,8 +16,9 @@ from fd_env.channel import episode_gains, ratios
 from fd_env.config import CellConfig
 from fd_env.pair_power import optimal_power
 from fd_env.radio import make_radio
+from fd_experiments.measures import Columns, merit
 from fd_experiments.policy_types import Maker, build
-from fd_experiments.rollout import Columns, merit, run_all
+from fd_experiments.rollout import run_all
 from fd_experiments.shipping import local_cell
 from fd_experiments.splits import training_seed
 
@@ -38,8 +38,6 @@ def unpack(files: Files) -> dict[str, Any]:
 
 def _play(maker: Maker, config: CellConfig, seeds: range) -> Columns:
     config = local_cell(config)
-    random.seed(seeds.start)  # for users' policies that draw from the global generators
-    np.random.seed(seeds.start % (2**32 - 5))
     return run_all(lambda: build(maker, config), config, seeds.start, len(seeds))
 
 

@@ -307,8 +307,9 @@ def test_a_model_or_a_shipped_agent_from_another_cell_is_named():
     with pytest.raises(ValueError, match=r"trained with rho=0\.5 \(here 0\.9\)"):
         score(agent, cell(rho=0.9))
     assert score(agent) == score("pretrained")
-    with pytest.warns(UserWarning, match="episode_slots=5"):
-        score("random", cell(max_episode_steps=5))
+    for limited in (cell(max_episode_steps=5), FDCellVecEnv(**CELL, max_episode_steps=5)):
+        with pytest.warns(UserWarning, match="episode_slots=5"):
+            score("random", limited)
 
 
 def test_a_trace_is_tested_on_its_first_episodes_and_training_on_them_is_named(tmp_path):
