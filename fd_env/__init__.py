@@ -2,13 +2,11 @@
 
 import gymnasium
 
-from fd_env.actions import decode_action, encode_action
 from fd_env.channel import export_trace
-from fd_env.config import CellConfig
+from fd_env.config import PRESETS, CellConfig
 from fd_env.env import FDCellEnv
-from fd_env.observation import unpack_observation
-from fd_env.pair_power import optimal_power
-from fd_env.presets import PRESETS
+from fd_env.radio import optimal_power
+from fd_env.spaces import decode_action, encode_action, unpack_observation
 from fd_env.vector_env import FDCellVectorEnv
 
 __version__ = "0.2.0"

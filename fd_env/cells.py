@@ -4,30 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fd_env.actions import actions_of
-from fd_env.arrays import Array, Bools, Floats, Ints
 from fd_env.channel import Channel, open_source, ratios
 from fd_env.config import CellConfig
-from fd_env.fairness import Ledger, settle
-from fd_env.features import features_of
-from fd_env.links import num_gains
-from fd_env.observation import layout_of, observe
-from fd_env.seeding import Episode
-from fd_env.transmission import TRANSMISSION, plan_all, transmit
+from fd_env.core import Array, Bools, Episode, Floats, Ints
+from fd_env.features import Ledger, features_of, settle
+from fd_env.radio import TRANSMISSION, plan_all, transmit
+from fd_env.spaces import actions_of, layout_of, observe
 
-MAX_ENVS = 65_536
-_MAX_NUMBERS = 100_000_000  # held for a batch, besides its block of gains
 _BLOCK_GAINS = 96_000  # gains drawn at once: few enough to stay in the processor's cache
-
-
-def check_size(config: CellConfig, count: int) -> None:
-    """Refuse a batch that would not fit in a few gigabytes."""
-    numbers = num_gains(config.num_users) * (8 + config.report_delay_slots)
-    if config.traffic != "full_buffer":
-        numbers += config.num_users * (config.queue_packets + 512) + 2048
-    most = min(MAX_ENVS, max(1, _MAX_NUMBERS // numbers))
-    if isinstance(count, bool) or not isinstance(count, int | np.integer) or not 1 <= count <= most:
-        raise ValueError(f"num_envs must be from 1 to {most} for this cell, got {count!r}")
 
 
 class Cells:

@@ -7,16 +7,14 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from fd_env.actions import actions_of
-from fd_env.arrays import Array, Bools
 from fd_env.cells import Cells
 from fd_env.channel import Channel
+from fd_env.core import Array, Bools, Seeder, check_seed
 from fd_env.keywords import ModeOrOptions, read_keywords
-from fd_env.observation import layout_of
+from fd_env.radio import TRANSMISSION
 from fd_env.rendering import RENDER_MODES, Viewer
-from fd_env.seeding import Seeder, check_seed
+from fd_env.spaces import actions_of, layout_of
 from fd_env.time_limit import limits_around
-from fd_env.transmission import TRANSMISSION
 
 INFO_KEYS = TRANSMISSION.names or ()
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fd_env.config import CellConfig
-from fd_env.options import UnknownKeyError, suggest
+from fd_env.core import UnknownKeyError, suggest
 from fd_env.rendering import check_render_mode
 
 ModeOrOptions = str | Mapping[str, Any] | CellConfig | None

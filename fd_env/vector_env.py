@@ -9,15 +9,14 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from fd_env.actions import actions_of
-from fd_env.arrays import Array, Bools
-from fd_env.cells import Cells, check_size
+from fd_env.cells import Cells
 from fd_env.channel import Channel
+from fd_env.config import check_size
+from fd_env.core import Array, Bools, Seeder, check_seed
 from fd_env.env import INFO_KEYS, FDCellEnv, check_no_options, started
 from fd_env.keywords import ModeOrOptions, read_keywords
-from fd_env.observation import layout_of
 from fd_env.rendering import Viewer
-from fd_env.seeding import Seeder, check_seed
+from fd_env.spaces import actions_of, layout_of
 from fd_env.time_limit import check_limit
 
 _ONE_ROW_EACH = ("action_masks", "render", "np_random", "np_random_seed")

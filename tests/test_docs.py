@@ -11,7 +11,7 @@ import pytest
 
 from command import fdcell
 from fd_env import CellConfig
-from fd_experiments.spec import Experiment, PolicySpec, Train
+from fd_experiments.spec.keys import Experiment, PolicySpec, Train
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

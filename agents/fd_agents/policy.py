@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fd_agents.slot import Slot, View
+from fd_agents.slots import Slot, View
 from fd_agents.wrapping import require_bare
-from fd_env.arrays import Array, Floats, Ints
+from fd_env.core import Array, Floats, Ints
 
 _JUST_STARTED = np.array(1e-30, np.float32)  # above 0, so that every first slot is a step back
 

@@ -8,17 +8,14 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from fd_agents.card import SHIPPED, differences, read_card
 from fd_agents.extras import require_extra
 from fd_agents.policy import non_negative
-from fd_agents.slot import Slot, View
+from fd_agents.recipes import SHIPPED, differences, read_card, statistics_of, with_suffix
+from fd_agents.slots import Slot, View
 from fd_agents.wrapping import check_spaces, require_bare, wrapping_of
-from fd_agents.zip_files import statistics_of, with_suffix
-from fd_env.arrays import Array
+from fd_env import FDCellEnv
 from fd_env.config import CellConfig, config_of
-from fd_env.env import FDCellEnv
-from fd_env.options import suggest
-from fd_env.scales import PRICE_KNEE, squash_all
+from fd_env.core import PRICE_KNEE, Array, squash_all, suggest
 
 if TYPE_CHECKING:
     from fd_agents.learning.models import Model

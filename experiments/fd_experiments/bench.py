@@ -18,8 +18,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 
 from fd_env.config import CellConfig
-from fd_experiments.policy_types import Maker, build
-from fd_experiments.rollout import batch_size, run_episodes
+from fd_experiments.playing import Maker, batch_size, build, run_episodes
 
 _FIRST_STEP = "import gymnasium as g; e = g.make('fd_env:FDCell-v0'); e.reset(); e.step(0)"
 _CARTPOLE, _VECTOR_CARTPOLE = "CartPole-v1", "CartPole-v1, 1024 envs"

@@ -13,18 +13,16 @@ from rich.console import Console
 from rich.table import Table
 
 import fd_env
-from fd_agents.algorithms import ALGORITHMS
 from fd_agents.extras import MissingExtraError
+from fd_agents.recipes import ALGORITHMS
 from fd_agents.saved import pretrained_names
-from fd_env.presets import PRESETS
-from fd_experiments import loading
-from fd_experiments.names import safe_names
-from fd_experiments.policy_types import POLICY_TYPES, known_type
-from fd_experiments.workers import RunError, available_cores
-from fd_experiments.yaml_reader import Document
+from fd_env.config import PRESETS
+from fd_experiments.playing import POLICY_TYPES, known_type
+from fd_experiments.running import RunError, available_cores, safe_names
+from fd_experiments.spec import Document, loading
 
 if TYPE_CHECKING:
-    from fd_experiments.results import Results
+    from fd_experiments.analysis import Results
 
 FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
 _RESUME = "finished work is saved, and the same command resumes"
@@ -150,7 +148,7 @@ def check(experiment: Source, settings: Settings = None) -> None:
 def report(folder: Annotated[Path, typer.Argument(help="A result folder.")]) -> None:
     """Redraw a finished run's report, figures and LaTeX tables."""
     from fd_experiments.report import write_report
-    from fd_experiments.store import locked, read_manifest
+    from fd_experiments.running import locked, read_manifest
 
     read_manifest(folder)
     with locked(folder):
@@ -179,7 +177,7 @@ def init(
     source: Annotated[str | None, typer.Option("--from", help="Copy a bundled one.")] = None,
 ) -> None:
     """Write a commented experiment to start from."""
-    template = loading.find(source) if source else Path(__file__).with_name("starter.yaml")
+    template = loading.find(source) if source else loading.STARTER
     if file.exists():
         raise ValueError(f"{file} exists already; choose another name")
     file.parent.mkdir(parents=True, exist_ok=True)
@@ -190,7 +188,7 @@ def init(
 @app.command()
 def schema() -> None:
     """Print the JSON Schema of experiment files, for an editor."""
-    from fd_experiments.schema import json_schema
+    from fd_experiments.spec import json_schema
 
     print(json.dumps(json_schema(), indent=1))
 
@@ -205,7 +203,7 @@ def watch(
     skip: Annotated[int, typer.Option(min=0, help="Slots to run unseen first.")] = 0,
 ) -> None:
     """Save a GIF of a policy at work."""
-    from fd_experiments.store import write_whole
+    from fd_experiments.running import write_whole
     from fd_experiments.watch import film
 
     if out.suffix.lower() != ".gif":

@@ -10,20 +10,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import ValidationError
 
-from fd_agents.algorithms import ALGORITHMS
-from fd_agents.bound import coverage, upper_bound
+from fd_agents.bounds import coverage, upper_bound
+from fd_agents.recipes import ALGORITHMS, with_suffix
 from fd_agents.saved import SavedAgent
 from fd_agents.wrapping import Wrapping, wrapping_of
-from fd_agents.zip_files import with_suffix
 from fd_env.config import CellConfig, config_of
-from fd_env.options import OptionError, check_keys, explain
-from fd_experiments.contestants import BARE, Contestant, Setting, contestant, from_zip
-from fd_experiments.measures import TRACE_CAVEAT
-from fd_experiments.plan import Case, make_plan
-from fd_experiments.policy_types import build, known_type
-from fd_experiments.rollout import run_all
-from fd_experiments.spec import Experiment, long_entry
-from fd_experiments.splits import TEST, first_seed
+from fd_env.core import OptionError, check_keys, explain
+from fd_experiments.playing import (
+    BARE,
+    TRACE_CAVEAT,
+    Contestant,
+    Setting,
+    build,
+    contestant,
+    from_zip,
+    known_type,
+    run_all,
+)
+from fd_experiments.spec import TEST, Case, Experiment, first_seed, long_entry, make_plan
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -124,7 +128,7 @@ def evaluate(
     """
     import pandas as pd
 
-    from fd_experiments.summary import own_options, summarise
+    from fd_experiments.analysis import own_options, summarise
 
     if not isinstance(policies, Mapping | list | tuple):
         policies = [policies]

@@ -12,16 +12,31 @@ from rich.markup import escape
 from rich.progress import Progress, TimeElapsedColumn
 
 from fd_agents.extras import require_extra
-from fd_experiments import work
-from fd_experiments.collect import collect, collect_power_rules, needed_keys
-from fd_experiments.inputs import hash_of
-from fd_experiments.loading import Job
-from fd_experiments.names import safe_names
-from fd_experiments.plan import Plan
-from fd_experiments.results import Results, write_suite, write_tables
-from fd_experiments.store import Store, claimed, write_manifest, write_whole
-from fd_experiments.tasks import Graph, Task
-from fd_experiments.workers import Done, RunError, Workers, local_workers, run_task
+from fd_experiments.analysis import (
+    Results,
+    collect,
+    collect_power_rules,
+    needed_keys,
+    write_suite,
+    write_tables,
+)
+from fd_experiments.running import (
+    Done,
+    Graph,
+    RunError,
+    Store,
+    Task,
+    Workers,
+    claimed,
+    local_workers,
+    run_task,
+    safe_names,
+    work,
+    write_manifest,
+    write_whole,
+)
+from fd_experiments.spec import Job, Plan
+from fd_experiments.user_code import hash_of
 
 _POLL_S = 2  # how often a run that waits for tasks asks whether its workers are still there
 
@@ -80,7 +95,7 @@ class Run:
         if scheduler is None:
             return local_workers(jobs)
         require_extra("cluster")
-        from fd_experiments.cluster import cluster_workers
+        from fd_experiments.running.cluster import cluster_workers
 
         contents = [plan.inputs.contents() for plan in self.job.plans]
         return cluster_workers(scheduler, {k: v for part in contents for k, v in part.items()})

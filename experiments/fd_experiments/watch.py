@@ -6,10 +6,8 @@ from functools import partial
 import numpy as np
 from PIL import Image
 
-from fd_experiments.driver import Driver
-from fd_experiments.plan import Case
-from fd_experiments.policy_types import build
-from fd_experiments.rollout import Episode
+from fd_experiments.playing import Driver, Episode, build
+from fd_experiments.spec import Case
 
 
 def film(case: Case, seed: int, skip: int, frames: int) -> bytes:

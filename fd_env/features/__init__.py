@@ -1,10 +1,27 @@
 """Optional parts of the cell. Each is one module, and acts on a slot in the order listed here."""
 
 from fd_env.config import CellConfig
+from fd_env.features.fairness import DEMAND, PRICE, Ledger, settle, worst_share
 from fd_env.features.feature import Feature
 from fd_env.features.reports import Reports
-from fd_env.features.traffic import Traffic
-from fd_env.features.window import Window
+from fd_env.features.traffic import Traffic, cap_rates
+from fd_env.features.window import Window, needs_due, needs_met, pairs_count, reachable
+
+__all__ = [
+    "DEMAND",
+    "PRICE",
+    "Ledger",
+    "Reports",
+    "cap_rates",
+    "features_of",
+    "needs_due",
+    "needs_met",
+    "pairs_count",
+    "reachable",
+    "settle",
+    "worst_share",
+]
+
 
 _FEATURES: tuple[type[Feature], ...] = (Reports, Traffic, Window)
 

@@ -6,11 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fd_env.arrays import Array, Bools, Floats, Ints
 from fd_env.compiled import kernel
 from fd_env.config import CellConfig
-from fd_env.draws import load, poisson, states_of, store, uniform
-from fd_env.seeding import Episode, Stream
+from fd_env.core import (
+    Array,
+    Bools,
+    Episode,
+    Floats,
+    Ints,
+    Stream,
+    load,
+    poisson,
+    states_of,
+    store,
+    uniform,
+)
 
 _BLOCK_SLOTS = 64
 _BLOCK_COUNTS = 50_000  # drawn at once: few enough to stay in the processor's cache

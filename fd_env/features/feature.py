@@ -3,12 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from fd_env.arrays import Array, Bools, Floats
 from fd_env.config import CellConfig
-from fd_env.fairness import Ledger
+from fd_env.core import Array, Block, Bools, Episode, Floats
+from fd_env.features.fairness import Ledger
 from fd_env.radio import make_radio
-from fd_env.scales import Block
-from fd_env.seeding import Episode
 
 
 class Feature(ABC):

@@ -3,10 +3,9 @@
 import math
 from typing import NamedTuple
 
-from fd_env.arrays import Array, Floats, Ints, Record
 from fd_env.compiled import inline, kernel, record_type
-from fd_env.fairness import DEMAND
-from fd_env.scales import squash
+from fd_env.core import Array, Floats, Ints, Record, squash
+from fd_env.features.fairness import DEMAND
 
 TOTALS = ("arrived_bits", "sent_bits", "dropped_bits", "queued_bits")
 QUEUE = record_type([(name, "i8") for name in (*TOTALS, "packets", "head", "head_born")])

@@ -5,17 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fd_env.arrays import Array, Floats, Record
+from fd_env.channel import path_loss_db
 from fd_env.compiled import kernel
 from fd_env.config import CellConfig
-from fd_env.draws import normals, states_of
-from fd_env.fairness import SERVED, Ledger
+from fd_env.core import SIC, Array, Block, Episode, Floats, Record, Stream, normals, states_of
+from fd_env.features.fairness import SERVED, Ledger
 from fd_env.features.feature import Feature
-from fd_env.propagation import path_loss_db
-from fd_env.rates import SIC, rate, sinr
-from fd_env.scales import Block
-from fd_env.seeding import Episode, Stream
-from fd_env.transmission import pair_ratios
+from fd_env.radio import pair_ratios, rate, sinr
 
 _ROUNDING = 1e-9
 _MEAN_DISTANCE = 0.5214  # between two uniform points of a unit square

@@ -4,15 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fd_env.arrays import Array, Floats, Ints
 from fd_env.config import CellConfig
-from fd_env.fairness import Ledger
+from fd_env.core import SQUASH_LIMIT, Array, Block, Episode, Floats, Ints, by_choice
 from fd_env.features import queues
 from fd_env.features.arrivals import Arrivals
+from fd_env.features.fairness import Ledger
 from fd_env.features.feature import Feature
-from fd_env.links import by_choice
-from fd_env.scales import SQUASH_LIMIT, Block
-from fd_env.seeding import Episode
 
 
 def bits_per_slot(config: CellConfig) -> float:

@@ -5,13 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fd_env.arrays import Array, Bools, Floats, Ints
 from fd_env.compiled import inline, kernel
 from fd_env.config import CellConfig
-from fd_env.fairness import DEMAND, SERVED, Ledger, worst_share
+from fd_env.core import Array, Block, Bools, Episode, Floats, Ints
+from fd_env.features.fairness import DEMAND, SERVED, Ledger, worst_share
 from fd_env.features.feature import Feature
-from fd_env.scales import Block
-from fd_env.seeding import Episode
 
 _ROUNDING = 1e-9
 _GOT, _OWED, _QUOTA, _NEED = range(4)  # a link's slots in the current window

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fd_env.arrays import Array
+from fd_env.core import Array
 from fd_env.files.octave import read_octave
 
 _MAX_BYTES = 4 * 2**30

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fd_env.arrays import Array
+from fd_env.core import Array
 
 _KEYWORD = re.compile(r"^# (\w+): (.*)\n?", re.MULTILINE)
 _NUMERIC = re.compile(r"(float |u?int\d+ )?(complex )?(matrix|scalar)")

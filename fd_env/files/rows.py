@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fd_env.core import parse_number
 from fd_env.files.text import read_text
-from fd_env.options import parse_number
 
 SEPARATORS = ";\t|, "
 _COMMENT = re.compile(r"\s*[#%]+ +")

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from fd_env.arrays import Array, Floats
-from fd_env.rates import HD
+from fd_env.core import HD, Array, Floats
 from fd_env.rendering.scene import Scene
 
 WIDTH, HEIGHT = 720, 448

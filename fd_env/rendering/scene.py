@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fd_env.arrays import Floats
 from fd_env.cells import Cells
 from fd_env.config import CellConfig
-from fd_env.rates import HD, SIC
+from fd_env.core import HD, SIC, Floats
 
 _MODE_NAMES = ("half duplex", "full duplex", "full duplex with SIC")
 _MAP_COLUMNS, _MAP_ROWS, _BAR = 31, 15, 20

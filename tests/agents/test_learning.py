@@ -11,9 +11,9 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMoni
 from fd_agents.learning import FDCellVecEnv, SharedPairPolicy
 from fd_agents.learning.network import PairNetwork
 from fd_env import decode_action, encode_action
-from fd_env.links import join_gains, split_gains
-from fd_env.observation import layout_of
-from fd_env.presets import PRESETS
+from fd_env.config.presets import PRESETS
+from fd_env.core.links import join_gains, split_gains
+from fd_env.spaces.observation import layout_of
 
 
 @pytest.mark.parametrize("options", [{"episode_slots": 24}, {"max_episode_steps": 24}])

@@ -16,9 +16,9 @@ from fd_agents import (
     Random,
     RoundRobin,
 )
-from fd_agents.slot import Slot, View
+from fd_agents.slots.slot import Slot, View
 from fd_env import unpack_observation
-from fd_env.presets import PRESETS
+from fd_env.config.presets import PRESETS
 
 ANYWHERE = [JSMP, Optimal, Greedy, ProportionalFair, Random, RoundRobin]
 ALL = [*ANYWHERE, ExpectedUtility, MaxWeight, DelayAwareFair]

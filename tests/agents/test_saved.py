@@ -7,10 +7,10 @@ import gymnasium as gym
 import pytest
 
 from fd_agents import Pretrained, SavedAgent
-from fd_agents.card import SHIPPED
+from fd_agents.recipes.card import SHIPPED
 from fd_agents.saved import pretrained_names
 from fd_experiments import evaluate
-from fd_experiments.loading import load
+from fd_experiments.spec.loading import load
 
 LEADERBOARD = Path(__file__).parents[2] / "docs" / "benchmark.md"
 AGENTS = {  # by name: its part of the benchmark, its row there, and what retrains it

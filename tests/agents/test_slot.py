@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import fd_agents
-from fd_agents.slot import Slot, View
-from fd_agents.ties import argmax
+from fd_agents.slots.slot import Slot, View
+from fd_agents.slots.ties import argmax
 
 CELLS = [
     ("FDCell-v0", {"rho": 0.3, "si_cancellation_db": 80}),

@@ -7,9 +7,9 @@ import torch
 from torch.optim.optimizer import register_optimizer_step_pre_hook
 
 from fd_agents import upper_bound
-from fd_agents.algorithms import ALGORITHMS, Recipe
 from fd_agents.learning.training import check_recipe, train_stage
 from fd_agents.learning.twins import MaskableTwinBuffer, TwinBuffer
+from fd_agents.recipes.algorithms import ALGORITHMS, Recipe
 from fd_env import CellConfig
 
 TINY = {"policy": "MlpPolicy", "policy_kwargs": {"net_arch": [4]}}

@@ -5,10 +5,10 @@ from scipy import special, stats
 
 import plain
 from fd_env import CellConfig
-from fd_env.channel import episode_gains
-from fd_env.geometry import drop_users
-from fd_env.propagation import mean_gains
-from fd_env.seeding import splitmix
+from fd_env.channel.geometry import drop_users
+from fd_env.channel.propagation import mean_gains
+from fd_env.channel.sources import episode_gains
+from fd_env.core.seeding import splitmix
 
 NO_SHADOW = {"shadowing_los_db": 0, "shadowing_nlos_db": 0}
 

@@ -11,7 +11,7 @@ import fd_env
 from fd_env.compiled import cache
 
 SCRIPT = """
-import numpy, fd_env.scales as scales
+import numpy, fd_env.core.scales as scales
 print(scales.GainScale({"ul_scale": 1e3, "udi_scale": 1}, 1).observe(numpy.array([100.0]))[0])
 """
 
@@ -39,7 +39,7 @@ def test_a_read_only_install_compiles_once_says_so_and_notices_an_edit(tmp_path)
     file.write_bytes(file.read_bytes()[:100])  # damaged: compiled again, but not announced again
     assert not compiles()
     assert file.stat().st_size > 100
-    with (package / "rates.py").open("a") as file:  # another file than the kernel's own
+    with (package / "radio" / "rates.py").open("a") as file:  # another file than the kernel's own
         file.write("# edited\n")
     assert compiles()
     shutil.rmtree(tmp_path / "cache", ignore_errors=True)

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from fd_env.config import CellConfig
-from fd_env.draws import normals, states_of
+from fd_env.config.cell import CellConfig
+from fd_env.core.draws import normals, states_of
+from fd_env.core.seeding import Stream, episode_of, streams
 from fd_env.features.arrivals import Arrivals
-from fd_env.seeding import Stream, episode_of, streams
 
 EPISODES = [episode_of(seed) for seed in range(3)]
 

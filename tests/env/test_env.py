@@ -12,7 +12,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 
 import plain
 from fd_env import decode_action, encode_action, unpack_observation
-from fd_env.presets import PRESETS
+from fd_env.config.presets import PRESETS
 
 KINDS = ["schedule", "multi_discrete", "continuous"]
 EVERYTHING = {**PRESETS["FDCellNoisy-v0"], **PRESETS["FDCellTraffic-v0"], "window_slots": 12}

@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from gymnasium.wrappers import RecordEpisodeStatistics, TimeLimit
 
 from fd_env import CellConfig, FDCellEnv, FDCellVectorEnv, unpack_observation
-from fd_env.presets import PRESETS
+from fd_env.config.presets import PRESETS
 
 ID = "FDCell-v0"
 EVERYTHING = {**PRESETS["FDCellNoisy-v0"], **PRESETS["FDCellTraffic-v0"], "window_slots": 12}

@@ -6,7 +6,7 @@ import pytest
 from scipy.io import savemat
 
 from fd_env import CellConfig
-from fd_env.channel import episode_gains
+from fd_env.channel.sources import episode_gains
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,8 +7,8 @@ import pytest
 import plain
 from fd_agents import Random
 from fd_env import CellConfig, unpack_observation
+from fd_env.core.seeding import episode_of
 from fd_env.features.arrivals import Arrivals
-from fd_env.seeding import episode_of
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ import jsonschema
 import pytest
 
 from command import fdcell
-from fd_experiments.loading import BUNDLED, bundled_names, load, read_document
-from fd_experiments.schema import json_schema
+from fd_experiments.spec.loading import BUNDLED, bundled_names, load, read_document
+from fd_experiments.spec.schema import json_schema
 
 CLEAN = """\
 name: café

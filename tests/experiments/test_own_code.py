@@ -10,10 +10,13 @@ import pandas as pd
 import pytest
 
 from command import fdcell
-from fd_experiments import evaluate, finding, loading, report, shipping, work
-from fd_experiments.importing import loaded_by
+from fd_experiments import evaluate, report
 from fd_experiments.runner import Run
-from fd_experiments.workers import run_task
+from fd_experiments.running import work
+from fd_experiments.running.workers import run_task
+from fd_experiments.spec import loading
+from fd_experiments.user_code import finding, shipping
+from fd_experiments.user_code.importing import loaded_by
 
 UP, DOWN = 0, 6  # the first user's uplink alone, and its downlink alone
 HEAD = "episodes: 2\nbound: false\nenv: {episode_slots: 4}\n"

@@ -7,9 +7,10 @@ from scipy import stats
 import plain
 from command import fdcell, run
 from fd_agents import JSMP, Greedy, upper_bound
-from fd_experiments import evaluate, intervals
-from fd_experiments.splits import TEST, VALIDATION, first_seed, training_seed
-from fd_experiments.summary import summarise
+from fd_experiments import evaluate
+from fd_experiments.analysis import intervals
+from fd_experiments.analysis.summary import summarise
+from fd_experiments.spec.splits import TEST, VALIDATION, first_seed, training_seed
 
 EXPERIMENT = """
 episodes: 6

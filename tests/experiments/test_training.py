@@ -10,7 +10,7 @@ import fd_agents
 import plain
 from command import fdcell, run
 from fd_agents.learning import training
-from fd_env.seeding import Seeder
+from fd_env.core.seeding import Seeder
 from fd_experiments import runner
 
 HEAD = "episodes: 2\nvalidation_episodes: 2\nbound: false\nenv: {episode_slots: 24, num_users: 2}\n"

@@ -13,9 +13,9 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
-from fd_agents.card import differences
+from fd_agents.recipes import differences
 from fd_env.config import CellConfig
-from fd_env.observation import layout_of
+from fd_env.spaces import layout_of
 
 _MEANING = ("modes", "backoffs_db", "power_range_db")  # of actions, even in an equal space
 

@@ -10,12 +10,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from fd_agents.algorithms import lasting
-from fd_env.actions import actions_of
+from fd_agents.recipes import lasting
 from fd_env.config import CellConfig
-from fd_env.links import num_gains, split_gains
-from fd_env.observation import Layout, layout_of
-from fd_env.scales import SQUASH_LIMIT
+from fd_env.core import SQUASH_LIMIT, num_gains, split_gains
+from fd_env.spaces import Layout, actions_of, layout_of
 
 _UNUSED = ("demand", "elapsed", "served")  # the prices say all that these do about the reward
 _PRICE_GAIN, _PRICE_CEILING = 4.0, 40.0

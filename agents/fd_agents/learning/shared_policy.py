@@ -10,9 +10,8 @@ from torch import Tensor
 from torch.distributions import Categorical
 
 from fd_agents.learning.network import PairNetwork
-from fd_env.actions import actions_of
 from fd_env.config import CellConfig
-from fd_env.observation import layout_of
+from fd_env.spaces import actions_of, layout_of
 
 
 class SharedPairPolicy(MaskableActorCriticPolicy):

@@ -8,12 +8,11 @@ import safetensors.torch
 import torch
 from safetensors import SafetensorError
 
-from fd_agents.algorithms import Recipe
-from fd_agents.card import write_card
 from fd_agents.learning.network import PairNetwork
 from fd_agents.learning.shared_policy import SharedPairPolicy
-from fd_env.arrays import Array
+from fd_agents.recipes import Recipe, write_card
 from fd_env.config import CellConfig
+from fd_env.core import Array
 
 Act = Callable[[Array, Array | None], Array]
 """From a batch of observations and their masks to a batch of actions."""

@@ -22,14 +22,13 @@ from stable_baselines3.common.utils import FloatSchedule, LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
-from fd_agents.algorithms import ALGORITHMS, Recipe, default_params, default_policy
 from fd_agents.learning.shared_policy import SharedPairPolicy
 from fd_agents.learning.twins import MaskableTwinBuffer, TwinBuffer
 from fd_agents.learning.vec_env import FDCellVecEnv
-from fd_env.actions import actions_of
+from fd_agents.recipes import ALGORITHMS, Recipe, default_params, default_policy
 from fd_env.config import CellConfig
-from fd_env.observation import layout_of
-from fd_env.options import OptionError, check_keys, suggest
+from fd_env.core import OptionError, check_keys, suggest
+from fd_env.spaces import actions_of, layout_of
 
 _SET_BY_US = {"self", "env", "seed", "tensorboard_log", "_init_setup_model"}
 _POLICIES = {"shared": "shared", "mlppolicy": "MlpPolicy", "mlp": "MlpPolicy"}

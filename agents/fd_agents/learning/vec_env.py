@@ -11,8 +11,8 @@ from stable_baselines3.common.vec_env.base_vec_env import (
     VecEnvStepReturn,
 )
 
-from fd_env.arrays import Array
-from fd_env.vector_env import FDCellVectorEnv
+from fd_env import FDCellVectorEnv
+from fd_env.core import Array
 
 _READ_ONLY = ("action_masks", "render")  # methods that may be called for some of the cells
 

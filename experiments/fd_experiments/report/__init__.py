@@ -11,11 +11,11 @@ import jinja2
 import matplotlib
 
 from fd_env.config import CellConfig
+from fd_experiments.analysis import Results, read_results
 from fd_experiments.report.figures import STYLE, Drawing, drawings
 from fd_experiments.report.latex import to_latex
 from fd_experiments.report.tables import detail_tables, main_table, notes, sweep_table
-from fd_experiments.results import Results, read_results
-from fd_experiments.store import read_manifest, write_whole
+from fd_experiments.running import read_manifest, write_whole
 
 
 def _save(drawing: Drawing, kind: str) -> bytes:

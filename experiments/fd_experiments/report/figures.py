@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from fd_experiments.analysis import Results
 from fd_experiments.report.tables import COLUMNS
-from fd_experiments.results import Results
 
 _COLOURS: tuple[str, ...] = (
     "#0072b2",

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from fd_experiments.measures import FAIR_SHARE, TRACE_CAVEAT
-from fd_experiments.results import Results
+from fd_experiments.analysis import Results
+from fd_experiments.playing import FAIR_SHARE, TRACE_CAVEAT
 
 NOTHING = "\N{EN DASH}"
 

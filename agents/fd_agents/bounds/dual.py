@@ -1,0 +1,190 @@
+"""An upper bound on the utility of any schedule that meets the demands in one episode.
+
+For any prices p >= 0,
+
+    g(p) = mean over slots of max over choices of (utility + prices served) - p . weights
+
+is at least the mean utility of every schedule that meets the demands, even one that knows all the
+channels in advance. So the result is a true bound wherever the search for the least g stops.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fd_env.channel import episode_gains
+from fd_env.compiled import inline, kernel
+from fd_env.config import CellConfig, config_of
+from fd_env.core import HD, MODES, Floats, Ints, Record, check_seed
+from fd_env.features import Reports
+from fd_env.radio import Pair, make_radio, pair_ratios, rate, solve, utility
+
+MAX_ENTRIES = 100_000_000  # slots * (K + 1)^2 utilities are held at once
+_MAX_PRICE = 1e4
+_TEMPERATURES = (0.3, 0.03, 0.003, 0.0003)
+_NEVER = -1e9  # the utility of serving links that cannot be served together
+
+
+class Bound(NamedTuple):
+    """``utility`` is NaN if no schedule can meet the demands on the episode's channels."""
+
+    utility: float
+    prices: Floats
+    """(2, K). Any schedule's utility + prices . (air-time - weights) is at most the bound."""
+    covers: str
+
+
+def _any_powers(config: CellConfig) -> bool:
+    """Powers set from imperfect reports can be anything on the true channel."""
+    return config.actions != "schedule" or Reports.wanted(config) or max(config.backoffs_db) > 0
+
+
+def _modes(config: CellConfig) -> tuple[str, ...]:
+    """A failed SIC decode is FD."""
+    return MODES if Reports.wanted(config) and "sic" in config.modes else config.modes
+
+
+def coverage(config: CellConfig) -> str | None:
+    """In words, the schedules that a cell's bound holds for. None if it has no bound."""
+    if config.traffic != "full_buffer":
+        return None
+    rule = f"{config.power}-level" if isinstance(config.power, int) else config.power
+    parts = ["+".join(_modes(config))]
+    if len(config.modes) > 1:
+        parts.append("any powers" if _any_powers(config) else f"{rule} power")
+    if Reports.wanted(config):
+        parts.append("knows the true channel")
+    if config.window_slots is not None:
+        parts.append("ignores the windows")
+    return ", ".join(parts)
+
+
+def check_bound_size(config: CellConfig) -> None:
+    """Refuse an episode whose bound would take gigabytes."""
+    if config.episode_slots * (config.num_users + 1) ** 2 > MAX_ENTRIES:
+        raise ValueError(
+            f"the bound needs episode_slots * (num_users + 1)^2 of at most {MAX_ENTRIES:,}; "
+            "shorten the episodes, or go without it (bound: false)"
+        )
+
+
+@kernel
+def _tabulate(radio: Record, modes: Ints, any_powers: bool, gains: Floats, out: Floats) -> None:
+    """``out[t, i, j]``: the best utility that serves uplink i and downlink j. Index K is nobody.
+
+    Under Shannon rates a vanishing power still serves a link, so with any powers a pair is worth
+    its unconstrained optimum. That is exact for a ``min_rate`` of 0, and above the truth otherwise.
+    """
+    users, floor = out.shape[1] - 1, radio.min_rate
+    relaxed = any_powers and radio.num_steps == 0
+    for t in range(len(gains)):
+        best = out[t]
+        for user in range(users):
+            up = rate(radio, gains[t, user] * radio.ul_scale)
+            down = rate(radio, gains[t, user] * radio.dl_scale)
+            _offer(best, user if up > floor else users, users, utility(radio, up, 0.0))
+            _offer(best, users, user if down > floor else users, utility(radio, 0.0, down))
+        for i in range(users):
+            for j in range(users):
+                for turn in range(len(modes) if i != j else 0):
+                    a, b, h = pair_ratios(radio, gains[t], users, i, j)
+                    pair = Pair(modes[turn], a, b, h, 1.0)
+                    free = solve(radio, pair, 0.0)
+                    up, down, value = free.rate_ul, free.rate_dl, free.utility
+                    if relaxed:
+                        up, down = rate(radio, a), rate(radio, b)
+                    _offer(best, i if up > floor else users, j if down > floor else users, value)
+                    if any_powers and not relaxed and min(up, down) <= floor:
+                        _offer(best, i if rate(radio, a) > floor else users, users, value)
+                        _offer(best, users, j if rate(radio, b) > floor else users, value)
+                        radio.need_both = True
+                        both = solve(radio, pair, 0.0).utility
+                        radio.need_both = False
+                        _offer(best, i, j, both if both >= 0.0 else _NEVER)
+
+
+@inline
+def _offer(best: Floats, i: int, j: int, value: float) -> None:
+    best[i, j] = max(best[i, j], value)
+
+
+@kernel
+def _soft_max(table: Floats, prices: Floats, heat: float, tops: Floats, shares: Floats) -> float:
+    """Mean over slots of heat * log(sum(exp(score / heat))), which is the max at a heat of 0.
+
+    Its gradient, each link's air-time, is added to ``shares``. ``tops`` is scratch.
+    """
+    size, total, near = table.shape[1], 0.0, 20.0 * heat
+    for t in range(len(table)):
+        top = _NEVER
+        for i in range(size):
+            row = _NEVER
+            for j in range(size):
+                row = max(row, table[t, i, j] + prices[1, j])
+            tops[i] = row + prices[0, i]
+            top = max(top, tops[i])
+        total += top
+        if heat == 0.0:
+            continue
+        mass = 0.0
+        for final in (False, True):
+            for i in range(size):
+                for j in range(size if tops[i] > top - near else 0):
+                    gap = table[t, i, j] + prices[1, j] + prices[0, i] - top
+                    if gap > -near and final:
+                        share = math.exp(gap / heat) / mass / len(table)
+                        shares[0, i] += share
+                        shares[1, j] += share
+                    elif gap > -near:
+                        mass += math.exp(gap / heat)
+        total += heat * math.log(mass)
+    return total / len(table)
+
+
+def _dual(prices: Floats, table: Floats, weights: Floats, heat: float) -> tuple[float, Floats]:
+    padded = np.pad(prices.reshape(2, -1), ((0, 0), (0, 1)))  # nobody has a price of 0
+    shares = np.zeros_like(padded)
+    value = _soft_max(table, padded, heat, np.empty(table.shape[1]), shares)
+    return value - float(prices @ weights), shares[:, :-1].ravel() - weights
+
+
+def upper_bound(env: Any, seed: int) -> Bound:
+    """The bound for the episode that ``env.reset(seed=seed)`` starts.
+
+    It covers the env's modes. With ``schedule`` actions it covers the env's power rule, and
+    otherwise any powers; ``covers`` says which.
+    """
+    from scipy.optimize import minimize
+
+    config = config_of(env)
+    if (covers := coverage(config)) is None:
+        raise ValueError("a cell with queues has no bound: its demands depend on the schedule")
+    if check_seed(seed) is None:
+        raise ValueError("seed must name the episode; got None")
+    check_bound_size(config)
+    any_powers, size = _any_powers(config), config.num_users + 1
+    radio = make_radio(config.replace(power="exact") if any_powers else config)
+    modes = np.array([code for code, name in enumerate(MODES) if name in _modes(config)][HD + 1 :])
+    table = np.full((config.episode_slots, size, size), _NEVER)
+    table[:, -1, -1] = 0.0
+    gains = episode_gains(config, int(seed), config.episode_slots)[0]
+    _tabulate(radio, modes.astype(np.int64), any_powers, np.ascontiguousarray(gains), table)
+
+    weights = config.demands.ravel()
+    prices = np.zeros_like(weights)
+    for heat in _TEMPERATURES:  # g has corners: minimise ever sharper smoothings of it
+        prices = minimize(
+            _dual,
+            prices,
+            args=(table, weights, heat),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(0, _MAX_PRICE)] * len(weights),
+            options={"ftol": 1e-8, "gtol": 1e-5, "maxcor": 30},
+        ).x
+    value = _dual(prices, table, weights, 0.0)[0]
+    # If no choice of any utility earns the demands' worth at these prices, none meets them.
+    np.minimum(table, 0.0, out=table)
+    feasible = _dual(prices, table, weights, 0.0)[0] > -1e-9 * (1 + prices.sum())
+    return Bound(value if feasible else math.nan, prices.reshape(2, -1), covers)

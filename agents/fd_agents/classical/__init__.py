@@ -1,0 +1,19 @@
+"""Schedulers that need no training."""
+
+from fd_agents.classical.baselines import Greedy, ProportionalFair, Random, RoundRobin
+from fd_agents.classical.expected_utility import ExpectedUtility
+from fd_agents.classical.jsmp import JSMP
+from fd_agents.classical.optimal import Optimal
+from fd_agents.classical.queue_aware import DelayAwareFair, MaxWeight
+
+__all__ = [
+    "JSMP",
+    "DelayAwareFair",
+    "ExpectedUtility",
+    "Greedy",
+    "MaxWeight",
+    "Optimal",
+    "ProportionalFair",
+    "Random",
+    "RoundRobin",
+]

@@ -1,0 +1,73 @@
+"""Textbook schedulers to compare with. Only round robin looks at the demands."""
+
+from typing import Any
+
+import numpy as np
+
+from fd_agents.policy import Policy, non_negative
+from fd_agents.slots import Slot, argmax
+from fd_env.core import Floats, Ints
+
+
+class Random(Policy):
+    """Any allowed choice, each as likely, with the power rule's powers.
+
+    The pick is a hash of the observation and ``seed``, so it does not depend on batching.
+    """
+
+    def __init__(self, env: Any, seed: int = 0, backoff_db: float | None = None) -> None:
+        super().__init__(env, backoff_db)
+        self.seed = int(non_negative("seed", seed, 2**20))
+
+    def choose(self, slot: Slot) -> Ints:
+        shape = (len(slot.observations), len(self.actions.table))
+        allowed = slot.allowed(slot.rates) if slot.has("need") else np.ones(shape, bool)
+        keys = slot.tie_keys ^ (self.seed * 0x3C6EF372FE9)
+        return argmax(np.where(allowed, 0.0, -np.inf), keys) + self.first_choice
+
+
+class RoundRobin(Policy):
+    """Half duplex, blind to the channel: the link that is furthest behind its weight goes next."""
+
+    num_counters = 1
+
+    def choose(self, slot: Slot) -> Ints:
+        behind, links = self.counters[0], self.counters.shape[2]
+        behind += slot.demands
+        allowed = slot.allowed(slot.rates)[:, :links] if slot.has("need") else True
+        choices: Ints = np.where(allowed & (slot.demands > 0), behind, -np.inf).argmax(axis=1)
+        behind[np.arange(len(choices)), choices] -= slot.demands.sum(axis=1)
+        return choices + self.first_choice
+
+
+class Greedy(Policy):
+    """The choice with the largest utility. It is as unfair as the channels are unequal."""
+
+    def choose(self, slot: Slot) -> Ints:
+        return slot.best_weighted(slot.utility_weights) + self.first_choice
+
+
+class ProportionalFair(Policy):
+    """The choice with the largest sum of rate over mean throughput of its links.
+
+    The mean is exponentially weighted, over about ``memory_slots``.
+    """
+
+    num_counters = 1
+
+    def __init__(
+        self, env: Any, memory_slots: float = 100, backoff_db: float | None = None
+    ) -> None:
+        super().__init__(env, backoff_db)
+        self.memory_slots = max(1.0, non_negative("memory_slots", memory_slots))
+
+    def scores(self, slot: Slot, priorities: Floats) -> Floats:
+        """The score (N, choices) of each choice, given 1 / mean throughput (N, 2K)."""
+        scores: Floats = (slot.by_choice(priorities) * slot.rates).sum(axis=0)
+        return scores
+
+    def choose(self, slot: Slot) -> Ints:
+        means = self.counters[0]
+        choices = slot.best(self.scores(slot, 1 / (means + 1e-6)))
+        means += (slot.by_link(slot.rates, choices) - means) / self.memory_slots
+        return choices + self.first_choice

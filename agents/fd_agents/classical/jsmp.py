@@ -1,0 +1,238 @@
+"""JSMP: the paper's joint user scheduling, mode selection and power optimization (section IV).
+
+Only the link picked in step 4 matters, so steps 1 to 3 skip every virtual user whose utility
+ceiling shows that it cannot change that pick.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fd_agents.policy import Policy, non_negative
+from fd_agents.slots import (
+    TIE,
+    Outlook,
+    Outlooks,
+    Rates,
+    Slot,
+    allows,
+    draw,
+    highest,
+    outlook_of,
+    pair_rates,
+    rates_alone,
+)
+from fd_env.compiled import inline, kernel, subroutine
+from fd_env.core import FD, SIC, Floats, Ints, Record
+from fd_env.radio import least_losses, utility
+from fd_env.spaces import pair_choice
+
+_UNSERVED = -1.0  # below every utility
+_FIRST_LINK, _FIRST_PARTNER, _FIRST_MODE = range(3)  # the draws that break ties
+
+
+class Survey(NamedTuple):
+    """What is known of a cell before any powers are optimized."""
+
+    alone: Floats
+    """Each link's half-duplex rate, cut to its queue."""
+    hopes: Floats
+    """A ceiling on each link's utility."""
+    ceilings: Floats
+    """A ceiling on each pair choice's utility."""
+
+
+@inline
+def _optimize_power(cell: Outlook, mode: int, i: int, j: int, floor: float) -> Rates:
+    """Step 1: the rates of virtual user V_ij in one mode, at its best powers."""
+    return pair_rates(cell, mode, i, j, floor)
+
+
+@inline
+def _virtual_user_utility(radio: Record, rates: Rates, downlink: bool) -> float:
+    """Step 2: q_ij, as seen by one of its links, if that link would be served.
+
+    The other link must not be silent: that is half duplex, which counts by itself.
+    """
+    own, other = (rates.dl, rates.ul) if downlink else (rates.ul, rates.dl)
+    return utility(radio, rates.ul, rates.dl) if own > radio.min_rate and other > 0.0 else _UNSERVED
+
+
+@subroutine
+def _link_utility(
+    cell: Outlook, modes: Ints, survey: Survey, link: int, floor: float, key: int
+) -> tuple[float, int]:
+    """Step 3: a link's best utility Q over the choices that serve it, and that choice.
+
+    The choice is -1 if none gives more than ``floor``. Of equal choices the first wins: partners
+    and modes are taken in turn from a random one, and half duplex last.
+    """
+    radio, users, alone = cell.radio, cell.users, survey.alone[link]
+    downlink, user = link >= users, link - users * (link >= users)
+    i, j, rates = (-1, user, Rates(0.0, alone)) if downlink else (user, -1, Rates(alone, 0.0))
+    half = _UNSERVED
+    if alone > radio.min_rate and allows(cell, i, j, rates):
+        half = utility(radio, rates.ul, rates.dl)
+    best, choice = max(max(floor, half - 2 * TIE), _UNSERVED / 2), -1
+    partner, first_mode = draw(key, _FIRST_PARTNER, users), draw(key, _FIRST_MODE, len(modes))
+    for _ in range(users if alone > radio.min_rate else 0):
+        i, j = (partner, user) if downlink else (user, partner)
+        most = Rates(survey.alone[i], survey.alone[users + j])
+        hopeful = i != j and min(most.ul, most.dl) > 0.0 and allows(cell, i, j, most)
+        for turn in range(len(modes) if hopeful else 0):
+            c = pair_choice(users, turn ^ first_mode, i, j)
+            if survey.ceilings[c] > best + TIE:
+                rates = _optimize_power(cell, modes[turn ^ first_mode], i, j, best)
+                q = _virtual_user_utility(radio, rates, downlink)
+                if q > best + TIE and allows(cell, i, j, rates):
+                    best, choice = q, c
+        partner = partner + 1 if partner + 1 < users else 0
+    return (half, link) if half > best + TIE else (best, choice)
+
+
+@subroutine
+def _pick_link(
+    cell: Outlook, modes: Ints, survey: Survey, counters: Floats, key: int
+) -> tuple[int, int]:
+    """Step 4: the link with the largest Q + c, and its choice. Both are -1 if none can be served.
+
+    Links are tried from the most promising down, so most need no look. Of equal links the first
+    in a rotation from a random one wins.
+    """
+    hopes, links = survey.hopes, len(counters)
+    start = draw(key, _FIRST_LINK, links)
+    for link in range(links):
+        hopes[link] += _tilted(counters, link, start)
+    best, picked, choice = -np.inf, -1, -1
+    for _ in range(links):
+        link = highest(hopes)
+        if hopes[link] <= best + TIE:
+            break
+        hopes[link], counter = -np.inf, _tilted(counters, link, start)
+        q, c = _link_utility(cell, modes, survey, link, best - counter, key)
+        if c >= 0:
+            best, picked, choice = q + counter, link, c
+    return picked, choice
+
+
+@inline
+def _tilted(counters: Floats, link: int, start: int) -> float:
+    """A link's counter, less a hair for each place it comes after ``start``."""
+    return float(counters[link] - 4 * TIE * (link - start + len(counters) * (link < start)))
+
+
+@subroutine
+def _survey(cell: Outlook, modes: Ints, survey: Survey) -> None:
+    radio, gains, users, alone, hopes = (
+        cell.radio,
+        cell.gains,
+        cell.users,
+        survey.alone,
+        survey.hopes,
+    )
+    rates_alone(cell, alone)
+    for user in range(users):
+        hopes[user] = utility(radio, alone[user], 0.0)
+        hopes[users + user] = utility(radio, 0.0, alone[users + user])
+    pairs, column, lesser_weight = users * (users - 1), users, min(radio.rho, 1.0 - radio.rho)
+    for i in range(users if len(modes) else 0):
+        for j in range(i + 1, users):
+            h = gains[column] * radio.udi_scale
+            column += 1
+            for up, down in ((i, j), (j, i)):
+                a, b = gains[up] * radio.ul_scale, gains[down] * radio.dl_scale
+                loss_fd, loss_sic = least_losses(radio, a, b, h, alone[up], alone[users + down])
+                free = utility(radio, alone[up], alone[users + down])
+                fd, sic = free - lesser_weight * loss_fd, free - lesser_weight * loss_sic
+                c = pair_choice(users, 0, up, down)
+                survey.ceilings[c + pairs * (len(modes) - 1)] = sic
+                survey.ceilings[c] = fd if modes[0] == FD else sic
+                hopes[up] = max(hopes[up], max(fd, sic))
+                hopes[users + down] = max(hopes[users + down], max(fd, sic))
+    for link in range(2 * users):
+        alone[link] = min(alone[link], cell.backlog[link])
+
+
+@inline
+def _charge(step: float, demands: Floats, picked: int, counters: Floats) -> None:
+    """The rest of step 4: every counter gains step * weight, and the picked one loses step."""
+    for link in range(len(counters)):
+        counters[link] += step * demands[link]
+    if picked >= 0:
+        counters[picked] -= step
+
+
+@kernel
+def _schedule(
+    cells: Outlooks,
+    modes: Ints,
+    table: Ints,
+    keys: Ints,
+    step: float,
+    demands: Floats,
+    counters: Floats,
+    scratch: Floats,
+    picks: Ints,
+    choices: Ints,
+) -> None:
+    """Write each cell's picked link and its choice. ``demands`` may have one row for all cells."""
+    links = counters.shape[1]
+    survey = Survey(scratch[0, :links], scratch[1, :links], scratch[2])
+    for n in range(len(counters)):
+        cell = outlook_of(cells, n)
+        _survey(cell, modes, survey)
+        link, choice = _pick_link(cell, modes, survey, counters[n], keys[n])
+        if choice < 0:
+            choice = highest(survey.alone)
+        elif len(modes) == 2 and table[choice, 2] == SIC:  # SIC only where it changes something
+            i, j = table[choice, 0], table[choice, 1]
+            if _optimize_power(cell, FD, i, j, 0.0) == _optimize_power(cell, SIC, i, j, 0.0):
+                choice = pair_choice(cell.users, 0, i, j)
+        _charge(step, demands[min(n, len(demands) - 1)], link, counters[n])
+        picks[n], choices[n] = link, choice
+
+
+class JSMP(Policy):
+    """The paper's scheduler. Its powers follow the env's ``power`` rule.
+
+    The paper does not give the scheduler of step 4. Here each link has a counter c: the link with
+    the largest Q + c is picked, every c gains ``step * weight``, and the picked link's loses
+    ``step``. A larger step is fairer within an episode, and a smaller one more opportunistic.
+    Where transmissions can be lost, a lost pick is refunded if its link is behind its demand.
+    """
+
+    num_counters = 3  # c; and for refunds, the last pick and the deficit in slots
+
+    def __init__(self, env: Any, step: float = 0.5, backoff_db: float | None = None) -> None:
+        super().__init__(env, backoff_db)
+        self.step = non_negative("step", step)
+        self._weights = self.config.demands.ravel()
+        if self._weights.sum() > 1 + 1e-9:
+            raise ValueError(
+                f"weights sum to {self._weights.sum():.4g}, but JSMP picks one link a slot and so "
+                "promises demands only up to a sum of 1; use Optimal, or lower the weights"
+            )
+        self._scratch = np.empty((len(Survey._fields), len(self.actions.table)))
+
+    def choose(self, slot: Slot) -> Ints:
+        counters, can_lose = self.counters[0], slot.has("served")
+        if can_lose:
+            served, last_pick, deficits = slot.read("served"), *self.counters[1:]
+            deficits += slot.demands - served
+            counters += self.step * last_pick * (1 - served) * (deficits > 0)
+        picks, choices = np.empty(len(counters), np.int64), np.empty(len(counters), np.int64)
+        _schedule(
+            slot.outlooks,
+            self.actions.pair_modes,
+            self.actions.table,
+            slot.tie_keys,
+            self.step,
+            slot.demands if slot.has("backlog") else self._weights[None],
+            counters,
+            self._scratch,
+            picks,
+            choices,
+        )
+        if can_lose:
+            last_pick[:] = picks[:, None] == np.arange(counters.shape[1])
+        return choices + self.first_choice if self.first_choice else choices

@@ -1,0 +1,54 @@
+"""``agent.json``: what a saved agent is, and which cells it fits."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from fd_env.config import CellConfig
+
+FORMAT_VERSION = 1
+SHIPPED = Path(__file__).parents[1] / "weights"
+
+# Where the users are, what they ask for and for how long: an agent reads all that it needs of
+# these from the observation. Any other option changes what its actions do or earn.
+_FREE = {
+    *("num_users", "num_hotspots", "hotspot_radius_m", "cell_size_m", "min_distance_m"),
+    *("positions", "los", "shadowing_los_db", "shadowing_nlos_db", "weights", "episode_slots"),
+    *("channel_trace", "trace_units", "trace_episodes", "udi_los"),
+}
+
+
+def write_card(config: CellConfig, **facts: Any) -> bytes:
+    """The card of an agent trained in this cell."""
+    cell = config.model_dump(mode="json", exclude={"channel_trace", "trace_episodes"})
+    card = {"format_version": FORMAT_VERSION, **facts, "cell": cell}
+    return json.dumps(card, indent=1).encode() + b"\n"
+
+
+def read_card(folder: Path) -> dict[str, Any]:
+    """A folder's card, with its cell as a ``CellConfig``."""
+    path = folder / "agent.json"
+    try:
+        card = json.loads(path.read_bytes())
+        if card["format_version"] != FORMAT_VERSION:
+            raise ValueError(f"its format is version {card['format_version']}; upgrade fdcell")
+        return {**card, "cell": CellConfig(**card["cell"])}
+    except OSError as error:
+        raise ValueError(
+            f"cannot read {path}: {error.strerror}; give the folder of a trained agent, "
+            "or a Stable-Baselines3 .zip file"
+        ) from None
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is not an agent that this release reads: {error}") from None
+
+
+def differences(trained: CellConfig, config: CellConfig) -> list[str]:
+    """How a cell differs from an agent's own, in the options that matter to it."""
+    ignored = _FREE | ({"power"} if trained.actions != "schedule" else set())
+    if config.num_users == 1 and len(trained.modes) > 1:  # it hardly ever tried half duplex
+        ignored -= {"num_users"}
+    return [
+        f"{key}={getattr(trained, key)!r} (here {getattr(config, key)!r})"
+        for key in CellConfig.model_fields
+        if key not in ignored and getattr(trained, key) != getattr(config, key)
+    ]

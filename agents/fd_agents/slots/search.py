@@ -1,0 +1,134 @@
+"""Kernels that find the best candidate of each cell.
+
+A *candidate* is a choice that the window's mask allows and that repeats no simpler one.
+"""
+
+import numpy as np
+
+from fd_agents.slots.outlook import (
+    Outlook,
+    Outlooks,
+    Rates,
+    allows,
+    link_rates,
+    outlook_of,
+    pair_rates,
+    rates_alone,
+)
+from fd_agents.slots.ties import best_of, highest, may_tie
+from fd_env.compiled import inline, kernel, subroutine
+from fd_env.core import FD, SIC, Array, Bools, Floats, Ints
+from fd_env.radio import least_losses, pair_ratios
+from fd_env.spaces import pair_choice
+
+_SILENT = Rates(0.0, 0.0)
+
+
+@inline
+def _is_new(rates: Rates, simpler: Rates) -> bool:
+    """A pair with a silent link is half duplex, and SIC at the rates of FD is FD."""
+    return (min(rates.ul, rates.dl) > 0.0) & ((rates.ul != simpler.ul) | (rates.dl != simpler.dl))
+
+
+@kernel
+def strike_repeats(users: int, rates: Floats, candidates: Bools) -> None:
+    """Clear the candidates (N, choices) that repeat a simpler choice."""
+    pairs = users * (users - 1)
+    for n in range(len(candidates)):
+        ul, dl, row = rates[0, n], rates[1, n], candidates[n]
+        for c in range(2 * users, len(row)):
+            simpler = Rates(ul[c - pairs], dl[c - pairs]) if c >= 2 * users + pairs else _SILENT
+            row[c] &= _is_new(Rates(ul[c], dl[c]), simpler)
+
+
+@inline
+def _term(cell: Outlook, weight: float, price: float, rate: float) -> float:
+    return weight * rate + (price if rate > cell.radio.min_rate else 0.0)
+
+
+@subroutine
+def _pair_score(
+    cell: Outlook, modes: Ints, weights: Floats, prices: Floats, i: int, j: int, mode: int
+) -> float:
+    """A pair's score, or -inf if it is no candidate."""
+    rates, down = pair_rates(cell, mode, i, j, 0.0), cell.users + j
+    if not (_is_new(rates, _SILENT) and allows(cell, i, j, rates)):
+        return -np.inf
+    if mode == SIC and modes[0] == FD and not _is_new(rates, pair_rates(cell, FD, i, j, 0.0)):
+        return -np.inf
+    uplink = _term(cell, weights[i], prices[i], rates.ul)
+    return uplink + _term(cell, weights[down], prices[down], rates.dl)
+
+
+@subroutine
+def _set_ceilings(
+    cell: Outlook, modes: Ints, weights: Floats, prices: Floats, alone: Floats, out: Floats
+) -> None:
+    """Write a limit on each pair's score: both links at their half-duplex rates, less any loss."""
+    users = cell.users
+    for i in range(users if len(modes) else 0):
+        for j in range(users):
+            if i == j:
+                continue
+            most, down = link_rates(cell, alone, i, j), users + j
+            fd = sic = -np.inf
+            if _is_new(most, _SILENT) and allows(cell, i, j, most):
+                weight_ul, weight_dl = max(weights[i], 0.0), max(weights[down], 0.0)
+                paid = max(prices[i], 0.0) + max(prices[down], 0.0)
+                cut = weight_ul * most.ul + weight_dl * most.dl + paid
+                free = weight_ul * alone[i] + weight_dl * alone[down] + paid
+                a, b, h = pair_ratios(cell.radio, cell.gains, users, i, j)
+                loss_fd, loss_sic = least_losses(cell.radio, a, b, h, alone[i], alone[down])
+                fd = min(cut, free - min(weight_ul, weight_dl) * loss_fd)
+                sic = min(cut, free - min(weight_ul, weight_dl) * loss_sic)
+            out[pair_choice(users, len(modes) - 1, i, j)] = sic
+            out[pair_choice(users, 0, i, j)] = fd if modes[0] == FD else sic
+
+
+@kernel
+def best_weighted(
+    cells: Outlooks,
+    table: Ints,
+    modes: Ints,
+    weights: Floats,
+    prices: Floats,
+    keys: Ints,
+    scratch: Floats,
+    out: Ints,
+) -> None:
+    """Write each cell's candidate with the largest sum of weight * rate + price if served.
+
+    A pair is planned only if its ceiling reaches the best score so far, the highest ceiling first.
+    """
+    links, alone, scores = weights.shape[1], scratch[0], scratch[1]
+    for n in range(len(out)):
+        cell, weight, price, best = outlook_of(cells, n), weights[n], prices[n], -np.inf
+        rates_alone(cell, alone)
+        for link in range(links):
+            i, j = table[link, 0], table[link, 1]
+            rates = link_rates(cell, alone, i, j)
+            score = _term(cell, weight[link], price[link], rates.ul + rates.dl)
+            scores[link] = score if allows(cell, i, j, rates) else -np.inf
+            best = max(best, scores[link])
+        _set_ceilings(cell, modes, weight, price, alone, scores)
+        first = highest(scores)
+        for turn in range(links - 1, len(table)):
+            c = first if turn < links else turn
+            if c < links or turn == first:
+                continue
+            if may_tie(scores[c], best):
+                i, j, mode = table[c, 0], table[c, 1], table[c, 2]
+                scores[c] = _pair_score(cell, modes, weight, price, i, j, mode)
+                best = max(best, scores[c])
+        out[n] = best_of(scores, keys[n])
+
+
+@kernel
+def spread_rates(slots: Array, out: Floats) -> None:
+    """Write the rates of each cell's transmission at its links (N, 2K)."""
+    for n in range(len(slots)):
+        slot = slots[n]
+        if slot.ul_user >= 0:
+            out[n, slot.ul_user] = slot.rate_ul
+        if slot.dl_user >= 0:
+            out[n, out.shape[1] // 2 + slot.dl_user] = slot.rate_dl

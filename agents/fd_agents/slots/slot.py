@@ -1,0 +1,233 @@
+"""What a batch of observations says about the slot to be decided. Each part is computed on use."""
+
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from fd_agents.slots import search
+from fd_agents.slots.outlook import Outlooks, find_least_met
+from fd_agents.slots.ties import argmax, tie_keys
+from fd_env.config import config_of
+from fd_env.core import Array, Bools, Floats, Ints, by_choice
+from fd_env.features import cap_rates, needs_due, pairs_count, reachable
+from fd_env.radio import TRANSMISSION, make_radio, plan_all, transmit
+from fd_env.spaces import actions_of, backoff_index, layout_of
+
+_CONTINUOUS_MARGIN = 1.0001  # powers pass through float32: keep clear of a rate table's thresholds
+
+
+T = TypeVar("T")
+
+
+class _kept(Generic[T]):
+    """``functools.cached_property`` without the lock that makes it slow in Python 3.11."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, slot: Any, owner: Any = None) -> T:
+        if slot is None:
+            return self  # type: ignore[return-value]
+        value = slot.__dict__[self._compute.__name__] = self._compute(slot)
+        return value
+
+
+class View:
+    """What a policy knows of its cell before it sees an observation."""
+
+    def __init__(self, env: Any, backoff_db: float | None = None) -> None:
+        self.config = config_of(env)
+        self.layout, self.actions = layout_of(self.config), actions_of(self.config)
+        self.radio = make_radio(self.config, getattr(self.actions, "levels", None))
+        level = backoff_index(self.config, backoff_db)
+        clearance = _CONTINUOUS_MARGIN if self.config.actions == "continuous" else 1.0
+        self.margins = self.actions.margins * clearance
+        self.margin = float(self.margins[level])
+        self.first_choice = level * len(self.actions.table)
+        links = 2 * self.config.num_users
+        self._no_queues = np.full((1, links), np.inf)
+        self._no_window = np.zeros((1, links)), np.zeros(1, np.int64)
+
+
+class Slot:
+    """Arrays have a first axis of N cells, except that (2, N, choices) is uplink and downlink."""
+
+    def __init__(self, view: View, observations: Array) -> None:
+        self._view, self._layout, self.observations = view, view.layout, observations
+        self._config, self._table = view.config, view.actions.table
+
+    def has(self, name: str) -> bool:
+        """Whether the observation holds this block."""
+        return name in self._layout.blocks
+
+    def read(self, name: str) -> Floats:
+        """A block of the observation in natural units."""
+        return self._layout.read(self.observations, name)
+
+    @_kept
+    def gains(self) -> Floats:
+        """The known gains (N, M)."""
+        return self.read("gain")
+
+    @_kept
+    def number(self) -> Ints:
+        """The number of slots that have passed (N)."""
+        return np.rint(self.read("elapsed")[:, 0] * self._config.episode_slots).astype(np.int64)
+
+    @_kept
+    def demands(self) -> Floats:
+        """What each link is owed for this slot (N, 2K), at full precision."""
+        owed = self.observations[:, self._layout.slices["demand"]] > 0
+        demands: Floats = owed * self._config.demands.ravel()
+        return demands
+
+    @_kept
+    def tie_keys(self) -> Ints:
+        """Seeds (N) for breaking ties, the same whenever the observation is."""
+        elapsed = self._layout.slices["elapsed"].start
+        return tie_keys(self.observations, elapsed, self._config.episode_slots)
+
+    def plan(self, margin: float | Floats) -> tuple[Floats, Floats]:
+        """The powers and the rates, each (2, N, choices), that the power rule gives at a margin."""
+        return plan_all(self._view.radio, self._table, margin, self._layout.users, self.gains)
+
+    @_kept
+    def planned(self) -> tuple[Floats, Floats]:
+        """``plan`` at the policy's own back-off."""
+        return self.plan(self._view.margin)
+
+    @_kept
+    def planned_backoffs(self) -> tuple[Floats, Floats]:
+        """``plan`` at every back-off: the choices repeat for each, as they do in the actions."""
+        return self.plan(self._view.margins)
+
+    @_kept
+    def rates(self) -> Floats:
+        """The planned rates, cut to what the queues hold."""
+        return self.usable(self.planned[1])
+
+    def usable(self, rates: Floats) -> Floats:
+        """Rates (2, N, choices), cut to what the queues hold."""
+        if not self.has("backlog"):
+            return rates
+        return cap_rates(rates, self._table_for(rates), self.read("backlog"))
+
+    @property
+    def served(self) -> Bools:
+        """Whether each choice would serve its uplink and its downlink."""
+        return self.rates > self._config.min_rate
+
+    def utility(self, rates: Floats) -> Floats:
+        """The utility (N, choices) of rates (2, N, choices)."""
+        utility: Floats = (1 - self._config.rho) * rates[0] + self._config.rho * rates[1]
+        return utility
+
+    @property
+    def utility_weights(self) -> Floats:
+        """Each link's weight (2K) in the utility: 1 - rho for uplinks and rho for downlinks."""
+        return np.array([1 - self._config.rho, self._config.rho]).repeat(self._layout.users)
+
+    def by_choice(self, values: Array) -> Array:
+        """A value for each link (N, 2K) as the values of each choice's links (2, N, choices)."""
+        return by_choice(values, self._table)
+
+    def by_link(self, values: Array, choices: Ints) -> Floats:
+        """What the chosen choices (N) give each link (N, 2K), of values (2, N, choices)."""
+        cells, out = np.arange(len(choices)), np.zeros((len(choices), 2, self._layout.users))
+        for direction in range(2):
+            users = self._table[choices, direction]
+            out[cells, direction, users] = values[direction, cells, choices] * (users >= 0)
+        return out.reshape(len(choices), -1)
+
+    def allowed(self, rates: Floats) -> Bools:
+        """The choices that the window's mask allows, as in ``action_masks()``."""
+        if not self.has("need"):
+            return np.ones(rates.shape[1:], bool)
+        return reachable(self._config, self._table_for(rates), rates, *self._window())
+
+    def action_masks(self) -> Bools | None:
+        """The env's ``action_masks()``, worked out from the observation. None without a window."""
+        if not self.has("need") or self._config.actions == "continuous":
+            return None
+        radio, margins = self._layout.radio, self._view.margins
+        rates = plan_all(radio, self._table, margins, self._layout.users, self.gains)[1]
+        return self._view.actions.masks(self.allowed(self.usable(rates)))
+
+    def candidates(self) -> Bools:
+        """The allowed choices, less those that repeat a simpler one.
+
+        A pair with a silent link is half duplex, and SIC at the rates of FD is FD.
+        """
+        candidates = self.allowed(self.rates)
+        search.strike_repeats(self._layout.users, self.rates, candidates)
+        return candidates
+
+    def best(self, scores: Floats) -> Ints:
+        """The candidate with the highest score (N, choices), with ties broken evenly."""
+        return argmax(np.where(self.candidates(), scores, -np.inf), self.tie_keys)
+
+    def weighted(self, weights: Floats, prices: Floats) -> Floats:
+        """Each choice's sum over its links of weight * rate, plus price if the link is served.
+
+        Weights and prices are (N, 2K), and the result is (N, choices).
+        """
+        terms = self.by_choice(weights) * self.rates + self.by_choice(prices) * self.served
+        scores: Floats = terms[0] + terms[1]
+        return scores
+
+    def best_weighted(self, weights: Floats | float, prices: Floats | float = 0.0) -> Ints:
+        """``best(weighted(weights, prices))``, but faster: it plans only the pairs that can win.
+
+        Weights and prices broadcast to (N, 2K).
+        """
+        terms = np.empty((2, len(self.observations), 2 * self._layout.users))
+        terms[0], terms[1] = weights, prices
+        if np.count_nonzero(np.isfinite(terms)) < terms.size:
+            raise ValueError("weights and prices must be finite; look for a division by 0")
+        scratch, out = np.empty((2, len(self._table))), np.empty(terms.shape[1], np.int64)
+        modes, keys = self._view.actions.pair_modes, self.tie_keys
+        search.best_weighted(
+            self.outlooks, self._table, modes, terms[0], terms[1], keys, scratch, out
+        )
+        return out
+
+    def powers_of(self, choices: Ints) -> Floats:
+        """The powers (N, 2) that the power rule gives choices (N)."""
+        slots = self._transmit(choices)
+        return np.column_stack([slots["p_ul"], slots["p_dl"]])
+
+    def rates_of(self, choices: Ints) -> Floats:
+        """The planned rate of each link (N, 2K) under choices (N), cut to what its queue holds."""
+        rates = np.zeros((len(choices), 2 * self._layout.users))
+        search.spread_rates(self._transmit(choices), rates)
+        return np.minimum(rates, self.read("backlog")) if self.has("backlog") else rates
+
+    @_kept
+    def outlooks(self) -> Outlooks:
+        """The slot for kernels that plan choices one at a time."""
+        view, count_pairs = self._view, pairs_count(self._config)
+        backlogs = self.read("backlog") if self.has("backlog") else view._no_queues
+        known = view.radio, view.margin, count_pairs, self.gains, backlogs
+        if not self.has("need"):
+            return Outlooks(*known, *view._no_window)
+        needs, left = self._window()
+        cells = Outlooks(*known, needs, np.zeros(len(needs), np.int64))
+        find_least_met(cells, self._table, needs_due(needs, left), np.empty(needs.shape[1]))
+        return cells
+
+    def _window(self) -> tuple[Floats, Floats]:
+        """The slots that each link needs (N, 2K), and those left (N)."""
+        return np.rint(self.read("need")), np.rint(self.read("slots_left")[:, 0])
+
+    def _table_for(self, rates: Floats) -> Ints:
+        """The table of choices, once for each back-off that the rates cover."""
+        backoffs = rates.shape[2] // len(self._table)
+        return self._table if backoffs == 1 else np.tile(self._table, (backoffs, 1))
+
+    def _transmit(self, choices: Ints) -> Array:
+        view, count = self._view, len(self.observations)
+        choices, slots = view.actions.check_choices(choices, count), np.zeros(count, TRANSMISSION)
+        margins, users = view.margins, self._layout.users
+        transmit(view.radio, self._table, margins, users, self.gains, choices, None, slots)
+        return slots

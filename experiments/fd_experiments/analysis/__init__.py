@@ -1,0 +1,17 @@
+"""From the outputs of tasks to tables with intervals. Importing it loads pandas."""
+
+from fd_experiments.analysis.collect import collect, collect_power_rules, needed_keys
+from fd_experiments.analysis.results import Results, read_results, write_suite, write_tables
+from fd_experiments.analysis.summary import own_options, summarise
+
+__all__ = [
+    "Results",
+    "collect",
+    "collect_power_rules",
+    "needed_keys",
+    "own_options",
+    "read_results",
+    "summarise",
+    "write_suite",
+    "write_tables",
+]

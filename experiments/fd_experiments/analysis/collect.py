@@ -1,0 +1,84 @@
+"""From the outputs of tasks to the tables of a result folder."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fd_agents.bounds import coverage
+from fd_experiments.analysis.summary import own_options, summarise, summarise_power_rules
+from fd_experiments.running import CaseTasks, Store, unpack
+from fd_experiments.spec import Case, Plan
+
+
+def needed_keys(tasks: CaseTasks) -> list[str]:
+    """The tasks whose outputs a case's tables are made of."""
+    groups = [*tasks.tests.values(), tasks.bounds, tasks.trials, *tasks.references.values()]
+    return [key for keys in groups for key in keys]
+
+
+def _table(store: Store, keys: list[str]) -> pd.DataFrame:
+    parts = [pd.DataFrame(unpack(store.load(key))["columns"]) for key in keys]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _labelled(table: pd.DataFrame, **labels: Any) -> pd.DataFrame:
+    return pd.concat([pd.DataFrame(labels, index=table.index), table], axis=1)
+
+
+def _curves(store: Store, case: Case, tasks: CaseTasks) -> list[dict[str, Any]]:
+    references = {
+        name: _table(store, keys)["bound" if name == "bound" else "objective"].mean()
+        for name, keys in tasks.references.items()
+        if keys
+    }
+    rows = []
+    for seed, key in tasks.training.items():
+        curve = unpack(store.load(key))["curve"]
+        chosen = max(curve, key=lambda point: point["merit"])
+        for point in curve:
+            labels = {"policy": case.name, "train_seed": seed, "chosen": point is chosen}
+            rows.append(labels | {k: v for k, v in point.items() if k != "merit"} | references)
+    return rows
+
+
+def collect(plan: Plan, tasks: list[CaseTasks], store: Store) -> dict[str, pd.DataFrame]:
+    """The tables of a comparison, by file name."""
+    episodes, notes, curves, trials = [], [], [], []
+    for case, keys in zip(plan.cases, tasks, strict=True):
+        place = {**plan.points[case.point], "point": case.point}
+        bounds = _table(store, keys.bounds)["bound"] if keys.bounds else np.nan
+        for seed, tests in keys.tests.items():
+            table = _table(store, tests).assign(bound=bounds)
+            labels = {"policy": case.name, "train_seed": seed, "episode": table.index}
+            episodes.append(_labelled(table, **place, **labels))
+        params = unpack(store.load(tests[0]))["params"]
+        tuned = json.dumps({name: params[name] for name in case.trials[0]}) if case.trials else ""
+        notes.append({"bound_covers": coverage(case.config) if keys.bounds else "", "tuned": tuned})
+        notes[-1]["own_options"] = own_options(plan.cells[case.point], case.config)
+        curves += [place | row for row in _curves(store, case, keys)]
+        for trial, key in zip(case.trials, keys.trials, strict=True):
+            means = _table(store, [key])[["objective", "worst_share"]].mean()
+            trials.append({**place, "policy": case.name, "params": json.dumps(trial), **means})
+
+    tables = {"episodes": pd.concat(episodes, ignore_index=True).astype({"train_seed": "Int64"})}
+    baseline = plan.experiment.baseline or plan.cases[0].name
+    tables["summary"] = summarise(tables["episodes"], list(plan.points[0]), baseline, notes)
+    extra = {"curves": curves, "tuning": trials}
+    return tables | {name: pd.DataFrame(rows) for name, rows in extra.items() if rows}
+
+
+def collect_power_rules(
+    plan: Plan, tasks: list[list[str]], store: Store
+) -> dict[str, pd.DataFrame]:
+    """The tables of a study of power rules. A rule stands in the ``policy`` column."""
+    rules, parts = plan.experiment.power_rules, []
+    for index, keys in enumerate(tasks):
+        point, rule = index // len(rules), rules[index % len(rules)]
+        name = rule if isinstance(rule, str) else f"{rule} x {rule} search"
+        table = _table(store, keys)
+        drop = table.index // (len(table) // plan.experiment.episodes)
+        parts.append(_labelled(table, **plan.points[point], point=point, policy=name, episode=drop))
+    episodes = pd.concat(parts, ignore_index=True)
+    return {"episodes": episodes, "summary": summarise_power_rules(episodes, list(plan.points[0]))}

@@ -1,0 +1,113 @@
+"""The CSV files of a result folder, written and read back."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from fd_experiments.running import escape_cell, read_manifest, unescape_cell, write_whole
+
+_TEXT = ("policy", "lead_over", "bound_covers", "tuned", "params", "own_options")
+
+
+class Results(NamedTuple):
+    """One finished experiment."""
+
+    folder: Path
+    manifest: dict[str, Any]
+    summary: pd.DataFrame
+
+    @property
+    def experiment(self) -> dict[str, Any]:
+        """The experiment as it ran."""
+        experiment: dict[str, Any] = self.manifest["experiment"]
+        return experiment
+
+    @property
+    def swept(self) -> list[str]:
+        """The swept keys."""
+        return list(self.manifest["points"][0])
+
+    @property
+    def baseline(self) -> str:
+        """The policy that gains are measured from."""
+        return str(self.experiment["baseline"] or self.summary["policy"].iloc[0])
+
+    def label(self, policy: str) -> str:
+        """A policy's name, with a mark if it plays with options of its own."""
+        return policy + "*" * (policy in self.own_options)
+
+    @property
+    def own_options(self) -> dict[str, str]:
+        """The options of each policy that has its own, in words."""
+        if "own_options" not in self.summary:  # the first release kept them in the manifest alone
+            policies = self.experiment["policies"]
+            return {
+                p["name"]: ", ".join(f"{k}={v}" for k, v in p["env"].items())
+                for p in policies
+                if p["env"]
+            }
+        rows = self.summary[self.summary["own_options"] != ""].groupby("policy", sort=False)
+        return {str(name): " or ".join(group["own_options"].unique()) for name, group in rows}
+
+    def point_label(self, point: int, without: str | None = None) -> str:
+        """A point's swept values in words."""
+        values = self.manifest["points"][point]
+        return ", ".join(f"{key} = {value}" for key, value in values.items() if key != without)
+
+    def table(self, name: str) -> pd.DataFrame | None:
+        """Another of the folder's tables, if it has it."""
+        return _read(self.folder, name) if (self.folder / f"{name}.csv").exists() else None
+
+
+def _map_text(table: pd.DataFrame, function: Any) -> pd.DataFrame:
+    text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    return table.assign(**{str(name): table[name].map(function) for name in text})
+
+
+def write_tables(folder: Path, tables: dict[str, pd.DataFrame]) -> None:
+    """Write CSV files. ``summary.csv`` is the last, so a folder that has it is finished."""
+    for name in sorted(tables, key=lambda name: name == "summary"):
+        text = _map_text(tables[name], escape_cell).to_csv(index=False, lineterminator="\n")
+        write_whole(folder / f"{name}.csv", text.encode())
+
+
+def _read(folder: Path, name: str) -> pd.DataFrame:
+    path = folder / f"{name}.csv"
+    if not path.exists():
+        raise ValueError(f"{folder} has no {path.name} yet; finish it with the same 'fdcell run'")
+    table = pd.read_csv(
+        path,
+        converters=dict.fromkeys(_TEXT, str),
+        keep_default_na=False,
+        na_values=[""],
+        low_memory=False,
+    )
+    if not {"point", "policy"} <= set(table):
+        raise ValueError(f"{path} has lost columns; the same 'fdcell run' writes it again")
+    for column in set(_TEXT) & set(table):
+        table[column] = table[column].astype(object).where(table[column].notna(), "")
+    return _map_text(table, unescape_cell)
+
+
+def read_results(folder: Path) -> list[Results]:
+    """The experiment in a folder, or each part of the suite in it."""
+    manifest = read_manifest(folder)
+    if "suite" not in manifest:
+        return [Results(folder, manifest, _read(folder, "summary"))]
+    parts = [folder / Path(part).name for part in manifest["folders"]]
+    return [
+        Results(part, summary=_read(part, "summary"), manifest=read_manifest(part))
+        for part in parts
+    ]
+
+
+def write_suite(folder: Path) -> None:
+    """Stack the tables of a suite's parts, with a column that says which."""
+    parts, tables = read_results(folder), {}
+    first = ["experiment", *dict.fromkeys(key for part in parts for key in part.swept)]
+    for name in ("episodes", "summary"):
+        stack = [_read(p.folder, name).assign(experiment=p.experiment["name"]) for p in parts]
+        table = pd.concat(stack, ignore_index=True)
+        tables[name] = table[[*first, *(column for column in table if column not in first)]]
+    write_tables(folder, tables)

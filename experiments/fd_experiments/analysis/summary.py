@@ -1,0 +1,110 @@
+"""``summary.csv``: one row for each point and policy, from the table of episodes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fd_env.config import CellConfig
+from fd_env.core import Floats
+from fd_experiments.analysis import intervals
+from fd_experiments.playing import FAIR_SHARE
+
+_LABELS = ("point", "policy", "train_seed", "episode", "bound")
+Tables = dict[str, Floats]
+"""Each metric of one policy at one point, with a row for each training seed."""
+
+
+def own_options(cell: CellConfig, own: CellConfig) -> str:
+    """How a policy's own cell differs from the one that all share, in words."""
+    return ", ".join(f"{key}={_shown(value)}" for key, value in own if value != getattr(cell, key))
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, tuple):
+        words = list(map(_shown, value))
+        return "+".join(words) if isinstance(value[0], str) else f"[{', '.join(words)}]"
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _tables(rows: pd.DataFrame, swept: list[str]) -> Tables:
+    metrics = [name for name in rows if name not in (*swept, *_LABELS) and rows[name].notna().all()]
+    shape = (-1, rows["episode"].nunique())
+    return {str(name): rows[name].to_numpy(float).reshape(shape) for name in [*metrics, "bound"]}
+
+
+def _put(row: dict[str, Any], name: str, estimate: tuple[float, float]) -> None:
+    row[name], row[f"{name}_ci"] = estimate
+
+
+def _own_columns(tables: Tables, has_bound: bool) -> dict[str, Any]:
+    utility, bound = tables["utility"], tables["bound"]
+    row: dict[str, Any] = {"episodes": utility.shape[1], "seeds": len(utility)}
+    for name, table in tables.items():
+        if name != "bound":
+            _put(row, name, intervals.mean(table))
+    _put(row, "gamma", intervals.ratio(tables["throughput_dl"], tables["throughput_ul"]))
+    row["utility_seed_ci"] = intervals.over_seeds(utility)
+    row["worst_seed_share"] = tables["worst_share"].mean(axis=1).min()
+    shares = np.array([tables[name] for name in ("worst_share", "window_share") if name in tables])
+    row["unfair_drops"] = np.mean(shares.min(axis=0) < FAIR_SHARE)
+    met = np.isfinite(bound[0])
+    row["bound"] = bound[0, met].mean() if met.any() else np.nan
+    _put(row, "fraction_of_bound", intervals.ratio(utility[:, met], bound[:, met]))
+    row["infeasible_episodes"] = int((~met).sum()) if has_bound else 0
+    row["fair"] = bool(shares.mean(axis=2).min() >= FAIR_SHARE)
+    return row
+
+
+def _compare(rows: dict[str, dict[str, Any]], tables: dict[str, Tables], baseline: str) -> None:
+    """Add what depends on the other policies at the point. Unfair ones have no rank or lead."""
+    fair = [name for name, row in rows.items() if row["fair"]]
+    base = tables[baseline]
+    for name, row in rows.items():
+        own = tables[name]
+        _put(row, "gain", intervals.gain(own["objective"], base["objective"]))
+        _put(row, "throughput_gain", intervals.gain(own["throughput"], base["throughput"]))
+        _put(row, "utility_diff", intervals.difference(own["utility"], base["utility"]))
+        row |= {"rank": None, "lead": np.nan, "lead_ci": np.nan, "lead_over": ""}
+        rivals = [other for other in fair if other != name]
+        if row["fair"]:
+            row["rank"] = 1 + sum(rows[other]["objective"] > row["objective"] for other in rivals)
+        if row["fair"] and rivals:
+            best = row["lead_over"] = max(rivals, key=lambda other: rows[other]["objective"])
+            _put(row, "lead", intervals.gain(own["objective"], tables[best]["objective"]))
+
+
+def summarise(
+    episodes: pd.DataFrame, swept: list[str], baseline: str, notes: list[dict[str, Any]]
+) -> pd.DataFrame:
+    """``notes`` holds more columns for each row, in order, ``bound_covers`` among them."""
+    summary: list[dict[str, Any]] = []
+    for point, at_point in episodes.groupby("point"):
+        place = {key: at_point[key].iloc[0] for key in swept}
+        groups = at_point.groupby("policy", sort=False)
+        tables = {str(name): _tables(group, swept) for name, group in groups}
+        rows = {}
+        for name, note in zip(tables, notes[len(summary) :], strict=False):
+            own = _own_columns(tables[name], bool(note["bound_covers"]))
+            rows[name] = {**place, "policy": name, **own, **note, "point": point}
+        _compare(rows, tables, baseline)
+        summary += rows.values()
+    table = pd.DataFrame(summary).astype({"rank": "Int64"})
+    first = [*swept, "policy", "rank", "fair", "utility", "throughput", "gamma", "worst_share"]
+    first += ["bound", "fraction_of_bound"]
+    return table[[*first, *(name for name in table if name not in first)]]
+
+
+def summarise_power_rules(episodes: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
+    """Each rule's mean utility over pairs, and how it compares with the best rule for each pair."""
+    summary = []
+    for point, at_point in episodes.groupby("point"):
+        shape = (at_point["policy"].nunique(), at_point["episode"].nunique(), -1)
+        utilities = at_point["utility"].to_numpy().reshape(shape)
+        best = utilities.max(axis=0)
+        for name, own in zip(at_point["policy"].unique(), utilities, strict=True):
+            row = {**{key: at_point[key].iloc[0] for key in swept}, "policy": name}
+            _put(row, "utility", intervals.mean(own.mean(axis=1)[None]))
+            _put(row, "pairs_at_best", intervals.mean((own >= best - 1e-9).mean(axis=1)[None]))
+            summary.append(row | {"point": point})
+    return pd.DataFrame(summary)

@@ -1,0 +1,29 @@
+"""Building a policy, running it for whole episodes, and measuring them."""
+
+from fd_experiments.playing.contestants import BARE, Contestant, Setting, contestant, from_zip
+from fd_experiments.playing.driver import Driver
+from fd_experiments.playing.measures import FAIR_SHARE, TRACE_CAVEAT, Columns, merit
+from fd_experiments.playing.policy_types import POLICY_TYPES, Maker, build, known_type
+from fd_experiments.playing.rollout import Episode, batch_size, batches, run_all, run_episodes
+
+__all__ = [
+    "BARE",
+    "FAIR_SHARE",
+    "POLICY_TYPES",
+    "TRACE_CAVEAT",
+    "Columns",
+    "Contestant",
+    "Driver",
+    "Episode",
+    "Maker",
+    "Setting",
+    "batch_size",
+    "batches",
+    "build",
+    "contestant",
+    "from_zip",
+    "known_type",
+    "merit",
+    "run_all",
+    "run_episodes",
+]

@@ -1,0 +1,43 @@
+"""A plan as tasks, the workers that run them, and the folder that keeps their outputs."""
+
+from fd_experiments.running.names import escape_cell, safe_names, unescape_cell
+from fd_experiments.running.store import (
+    Store,
+    claimed,
+    locked,
+    read_manifest,
+    write_manifest,
+    write_whole,
+)
+from fd_experiments.running.tasks import CaseTasks, Graph, Task
+from fd_experiments.running.work import unpack
+from fd_experiments.running.workers import (
+    Done,
+    RunError,
+    Workers,
+    available_cores,
+    local_workers,
+    run_task,
+)
+
+__all__ = [
+    "CaseTasks",
+    "Done",
+    "Graph",
+    "RunError",
+    "Store",
+    "Task",
+    "Workers",
+    "available_cores",
+    "claimed",
+    "escape_cell",
+    "local_workers",
+    "locked",
+    "read_manifest",
+    "run_task",
+    "safe_names",
+    "unescape_cell",
+    "unpack",
+    "write_manifest",
+    "write_whole",
+]

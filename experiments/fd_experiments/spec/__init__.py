@@ -1,0 +1,23 @@
+"""Experiment files: read, checked, and worked out into a plan."""
+
+from fd_experiments.spec.keys import Experiment, long_entry
+from fd_experiments.spec.loading import Job
+from fd_experiments.spec.plan import Case, Plan, make_plan
+from fd_experiments.spec.schema import json_schema
+from fd_experiments.spec.splits import TEST, VALIDATION, first_seed, training_seed
+from fd_experiments.spec.yaml_reader import Document
+
+__all__ = [
+    "TEST",
+    "VALIDATION",
+    "Case",
+    "Document",
+    "Experiment",
+    "Job",
+    "Plan",
+    "first_seed",
+    "json_schema",
+    "long_entry",
+    "make_plan",
+    "training_seed",
+]

@@ -1,0 +1,212 @@
+"""The keys of an experiment file."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
+
+from fd_env.config import PRESETS
+from fd_env.core import AnyCase, OptionError, Whole, check_keys, parse_number, suggest
+
+FORMAT_VERSION = 1
+MAX_EPISODES = 100_000
+MAX_ENVS = 4096
+
+Metric = Literal[
+    "objective", "utility", "throughput", "gamma", "gain", "throughput_gain", "fraction_of_bound"
+]
+
+
+def _numbers(value: Any) -> Any:
+    """Quoted numbers as numbers, at any depth. A whole float such as 1e6 becomes an integer."""
+    if isinstance(value, dict):
+        return {key: _numbers(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_numbers(item) for item in value]
+    if isinstance(value, str) and value.lower() in ("true", "false"):
+        return value.lower() == "true"
+    value = parse_number(value)
+    return int(value) if isinstance(value, float) and value > 1 and value.is_integer() else value
+
+
+def _options(value: Any) -> Any:
+    return _numbers(value) or {} if value is None or isinstance(value, dict) else value
+
+
+def _grid(value: Any) -> Any:
+    value = _options(value)
+    if isinstance(value, dict):
+        for key, values in value.items():
+            if not isinstance(values, list) or not values:
+                raise OptionError((key,), "must list one or more values, such as [1, 2]")
+            if any(item in values[:n] for n, item in enumerate(values[:1001])):
+                raise OptionError((key,), "lists a value twice")
+    return value
+
+
+Options = Annotated[dict[str, Any], BeforeValidator(_options)]
+Grid = Annotated[dict[str, list[Any]], BeforeValidator(_grid)]
+Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f]+$")]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, use_attribute_docstrings=True, str_strip_whitespace=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            raise ValueError(f"must hold 'key: value' lines, got {data!r:.60}")
+        check_keys(data, cls.model_fields)
+        return data
+
+
+class Train(_Section):
+    """How a learning policy is trained."""
+
+    steps: Whole | None = Field(None, ge=1, le=10**11)
+    """Env steps for each seed. Each algorithm has a default."""
+    seeds: list[Annotated[Whole, Field(ge=0, lt=2**16)]] = Field([0], min_length=1, max_length=100)
+    """How many agents to train, or a list of their seeds."""
+    envs: Whole | None = Field(None, ge=1, le=MAX_ENVS)
+    """Cells that step together."""
+    checkpoints: Whole = Field(10, ge=1, le=1000)
+    """How often the agent is saved and validated."""
+    episode_slots: Whole | None = Field(None, ge=1, le=1_000_000)
+    """Length of a training episode."""
+    anneal: bool = True
+    """Lower the learning rate linearly to 0."""
+    env: Options = {}
+    """Options that differ in the cell that the agent is trained and validated in."""
+
+    @field_validator("seeds", mode="before")
+    @classmethod
+    def _count_or_list(cls, value: Any) -> Any:
+        value = _numbers(value)
+        if isinstance(value, list):
+            if len(set(map(str, value))) < len(value):
+                raise ValueError("lists a seed twice")
+            return value
+        if isinstance(value, bool) or value not in range(1, 101):
+            raise ValueError(f"must be a count from 1 to 100, or a list of seeds; got {value!r}")
+        return list(range(int(value)))
+
+
+class PolicySpec(_Section):
+    """A policy that takes part."""
+
+    name: Name
+    """Its name in the results; its type by default."""
+    type: str
+    """A built-in type (see fdcell list), or module:Class for your own."""
+    path: str | None = None
+    """For the type saved: an agent's folder or a Stable-Baselines3 zip file."""
+    env: Options = {}
+    """Options of the cell that differ for this policy. The channels stay the same."""
+    params: Options = {}
+    """Arguments of the policy's class, or of the Stable-Baselines3 algorithm."""
+    tune: Grid = {}
+    """Values of arguments to try on the validation drops; the best fair ones are used."""
+    train: Train | None = None
+    """For a learning algorithm."""
+
+
+def long_entry(entry: Any) -> Any:
+    """A policy given as bare text, a type or the path of a zip file, as its keys."""
+    if not isinstance(entry, str):
+        return entry
+    return {"name": entry, "path": entry} if entry.endswith(".zip") else {"type": entry}
+
+
+def _policy(value: Any) -> Any:
+    """Fill in what a short entry leaves out."""
+    value = long_entry(value)
+    if not isinstance(value, dict):
+        return value
+    check_keys(value, PolicySpec.model_fields)
+    kind = value.get("type", "saved" if "path" in value else value.get("name"))
+    if not isinstance(kind, str):
+        raise OptionError(("type",), "say which policy this is, such as 'type: jsmp'")
+    return {"name": kind, **value, "type": kind}
+
+
+class _File(_Section):
+    format_version: Whole = FORMAT_VERSION
+    """The version of this file's format."""
+    name: Name
+    """The title of the report; the file's name by default."""
+    description: str = Field("", max_length=5000)
+    """Text for the top of the report."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _readable(cls, data: Any) -> Any:
+        version = parse_number(data.get("format_version", 1)) if isinstance(data, dict) else 1
+        if version != FORMAT_VERSION:
+            problem = f"this release reads version {FORMAT_VERSION}, not {version}; upgrade fdcell"
+            raise OptionError(("format_version",), problem)
+        return data
+
+
+class Suite(_File):
+    """Several experiments, run as one."""
+
+    parts: list[str] = Field(min_length=1, max_length=100)
+    """Experiment files, or names of bundled experiments."""
+
+
+class Experiment(_File):
+    """Policies compared on the same channels, at each point of a sweep."""
+
+    seed: Whole = Field(0, ge=0, lt=2**20)
+    """Fixes the test, validation and training channels."""
+    episodes: Whole = Field(100, ge=1, le=MAX_EPISODES)
+    """Test drops for each point."""
+    validation_episodes: Whole = Field(20, ge=1, le=1000)
+    """Drops for choosing checkpoints and tuned arguments."""
+    env_id: str = "FDCell-v0"
+    """The preset that env starts from."""
+    env: Options = {}
+    """Options of the cell."""
+    sweep: Grid = {}
+    """Options of the cell with lists of values; every combination is a point."""
+    policies: list[Annotated[PolicySpec, BeforeValidator(_policy)]] = Field([], max_length=100)
+    """The policies to compare."""
+    baseline: Name | None = None
+    """The policy that gains are measured from; the first by default."""
+    bound: bool = True
+    """Work out the upper bound of each episode."""
+    plot: Annotated[Metric, AnyCase] = "objective"
+    """The column of summary.csv that the main figure shows."""
+    power_rules: list[str | int] = Field([], max_length=10)
+    """In place of policies: compare these power rules on every pair of users in FD mode."""
+
+    @field_validator("env_id")
+    @classmethod
+    def _preset(cls, value: str) -> str:
+        known = {name.lower(): name for name in PRESETS}
+        if (name := value.lower().removeprefix("fd_env:")) not in known:
+            raise ValueError(f"unknown env {value!r}; {suggest(value, PRESETS)}")
+        return known[name]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Experiment":
+        if bool(self.policies) == bool(self.power_rules):
+            raise OptionError(("policies",), "list the policies to compare, or else power_rules")
+        names = [policy.name for policy in self.policies]
+        for index, name in enumerate(names):
+            if name in names[:index]:
+                problem = f"two policies are named {name!r}; give each its own name"
+                raise OptionError(("policies", index), problem)
+        if self.baseline is not None and self.baseline not in names:
+            problem = f"no policy is named {self.baseline!r}; {suggest(self.baseline, names)}"
+            raise OptionError(("baseline",), problem)
+        return self

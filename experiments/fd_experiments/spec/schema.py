@@ -1,0 +1,36 @@
+"""The JSON Schema of an experiment file, for editors."""
+
+from typing import Any
+
+from fd_agents.recipes import ALGORITHMS
+from fd_env.config import PRESETS, CellConfig
+from fd_experiments.playing import POLICY_TYPES
+from fd_experiments.spec.keys import Experiment, Suite
+
+
+def _or(schema: dict[str, Any], *others: dict[str, Any]) -> dict[str, Any]:
+    """The schema of a field, widened to the short forms that a file may use."""
+    return {"description": schema.get("description", ""), "anyOf": [schema, *others]}
+
+
+def json_schema() -> dict[str, Any]:
+    """It describes clean files. ``fdcell check`` has the last word, and forgives more."""
+    schema, cell = Experiment.model_json_schema(), CellConfig.model_json_schema()
+    text, options = {"type": "string"}, cell["properties"]
+    for key, short in {"positions": text, "modes": text, "backoffs_db": {"type": "number"}}.items():
+        options[key] = _or(options[key], short)
+
+    top, definitions = schema["properties"], schema["$defs"]
+    policy, train = definitions["PolicySpec"], definitions["Train"]["properties"]
+    definitions["Cell"] = cell
+    for section in (top, policy["properties"], train):
+        section["env"] = {"description": section["env"]["description"], "$ref": "#/$defs/Cell"}
+    lists = {key: {"type": "array", "items": value} for key, value in options.items()}
+    top["sweep"] |= {"properties": lists, "additionalProperties": False}
+    top["env_id"]["enum"] = list(PRESETS)
+    top["parts"] = Suite.model_json_schema()["properties"]["parts"]
+    policy["properties"]["type"]["examples"] = [*POLICY_TYPES, *ALGORITHMS]
+    top["policies"]["items"] = _or(top["policies"]["items"], policy["properties"]["type"])
+    train["seeds"] = _or(train["seeds"], {"type": "integer", "minimum": 1})
+    del schema["required"], policy["required"]
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -1,0 +1,88 @@
+"""Small-scale fading: power gains of mean 1 that multiply the large-scale gains."""
+
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from fd_env.compiled import kernel
+from fd_env.config import CellConfig
+from fd_env.core import Array, Episode, Floats, Stream, normals, num_gains, splitmix, states_of
+
+_LIGHT_M_PER_S = 299_792_458.0
+
+
+class Fading(Protocol):
+    """One episode's fading for N cells. Its draws must not depend on the size of the blocks."""
+
+    def fill(self, out: Floats) -> None:
+        """Write the next slots into ``out``, of shape (slots, N, M)."""
+
+
+@kernel
+def _uniforms(keys: Array, first_slot: int, out: Floats) -> None:
+    gains = out.shape[2]
+    for slot in range(len(out)):
+        for n in range(len(keys)):
+            row, key, drawn = out[slot, n], keys[n], (first_slot + slot) * gains
+            for m in range(gains):
+                row[m] = ((splitmix(key, drawn + m) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+class Rayleigh:
+    """Rayleigh fading that is new in each slot: exponential power gains, -log(uniform).
+
+    A NumPy generator for each cell would take a third of the step, so the uniforms come from
+    SplitMix64, whose n-th output is a plain function of n that the compiler vectorises.
+    """
+
+    def __init__(self, episodes: Sequence[Episode]) -> None:
+        self._keys, self._slot = np.array([e.entropy for e in episodes], np.uint64), 0
+
+    def fill(self, out: Floats) -> None:
+        _uniforms(self._keys, self._slot, out)
+        np.negative(np.log(out, out=out), out=out)
+        self._slot += len(out)
+
+
+def slot_correlation(config: CellConfig) -> float:
+    """Correlation of a complex coefficient from one slot to the next: J0(2 pi Doppler slot)."""
+    if config.speed_kmh is None:
+        return 0.0
+    from scipy.special import j0
+
+    doppler_hz = config.speed_kmh / 3.6 * config.carrier_ghz * 1e9 / _LIGHT_M_PER_S
+    return float(j0(2 * math.pi * doppler_hz * config.slot_ms / 1000))
+
+
+@kernel
+def _evolve(correlation: float, coefficients: Floats, noise: Floats, out: Floats) -> None:
+    """Coefficients (N, M, 2) and noise (N, slots, M, 2) hold real and imaginary parts."""
+    fresh = math.sqrt(1.0 - correlation**2)
+    for n in range(len(coefficients)):
+        for slot in range(len(out)):
+            now, new, row = coefficients[n], noise[n, slot], out[slot, n]
+            for m in range(len(row)):
+                real = correlation * now[m, 0] + fresh * new[m, 0]
+                imaginary = correlation * now[m, 1] + fresh * new[m, 1]
+                now[m, 0], now[m, 1] = real, imaginary
+                row[m] = (real * real + imaginary * imaginary) / 2
+
+
+class GaussMarkov:
+    """Rayleigh fading with memory: g' = r g + sqrt(1 - r^2) w, from its stationary state."""
+
+    def __init__(self, config: CellConfig, episodes: Sequence[Episode]) -> None:
+        self._states = states_of(episodes, Stream.FADING)
+        self._correlation = slot_correlation(config)
+        self._coefficients = normals(self._states, num_gains(config.num_users), 2)
+
+    def fill(self, out: Floats) -> None:
+        noise = normals(self._states, len(out), out.shape[2], 2)
+        _evolve(self._correlation, self._coefficients, noise, out)
+
+
+def make_fading(config: CellConfig, episodes: Sequence[Episode]) -> Fading:
+    """The fading model that a config asks for."""
+    return Rayleigh(episodes) if config.speed_kmh is None else GaussMarkov(config, episodes)

@@ -1,0 +1,18 @@
+"""The options of a cell, users' own data among them, and their checks."""
+
+from fd_env.config.cell import MAX_POWER_LEVELS, CellConfig, config_of, load_trace
+from fd_env.config.limits import check_size
+from fd_env.config.presets import PRESETS
+from fd_env.config.rate_tables import MAX_RATE_STEPS
+from fd_env.config.traces import FORMAT_VERSION
+
+__all__ = [
+    "FORMAT_VERSION",
+    "MAX_POWER_LEVELS",
+    "MAX_RATE_STEPS",
+    "PRESETS",
+    "CellConfig",
+    "check_size",
+    "config_of",
+    "load_trace",
+]

@@ -1,0 +1,289 @@
+"""``CellConfig``: every option of the cell, checked once."""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from fd_env.config.conflicts import check_demands, check_drops, check_floor_plan
+from fd_env.config.doubts import OwnData, dumped
+from fd_env.config.positions import read_positions
+from fd_env.config.rate_tables import RATE_MODELS, RateTable, read_rate_model
+from fd_env.config.traces import Trace, read_trace, usable_episodes
+from fd_env.core import (
+    MODES,
+    AnyCase,
+    Floats,
+    OptionError,
+    Real,
+    Whole,
+    check_keys,
+    explain,
+    lower_case,
+    parse_number,
+)
+from fd_env.files import is_table
+
+MAX_USERS = 128
+MAX_POWER_LEVELS = 1001
+
+Rows = tuple[tuple[Real, Real], ...]
+Weights = tuple[Annotated[Real, Field(ge=0, le=1)], ...]
+
+
+class CellConfig(BaseModel):
+    """The options of a cell: keywords of ``gym.make``, and keys of ``env:`` in an experiment."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+    num_users: Whole = Field(6, ge=1, le=MAX_USERS)
+    """K, the number of users."""
+    num_hotspots: Whole = Field(0, ge=0, le=MAX_USERS)
+    """Users are dealt to this many hotspots in turn; 0 drops them uniformly."""
+    hotspot_radius_m: Real = Field(10.0, gt=0, le=1e5)
+    """Radius of a hotspot."""
+    cell_size_m: Real = Field(40.0, gt=0, le=1e5)
+    """Side of the square cell, whose centre is the base station."""
+    min_distance_m: Real = Field(5.0, ge=0)
+    """Radius of the empty disk around the base station."""
+    positions: Rows | None = None
+    """Users' fixed (x, y) in metres from the base station: a list, a CSV file or a DataFrame."""
+    los: Annotated[Literal["3gpp", "always", "never"], AnyCase] = "3gpp"
+    """Line of sight: by distance as in 3GPP's indoor hotzone, always, or never."""
+    udi_los: Annotated[Literal["3gpp", "always", "never"] | None, AnyCase] = None
+    """The same for links between users, if it differs from los."""
+    shadowing_los_db: Real = Field(3.0, ge=0, le=20)
+    """Standard deviation of shadowing with line of sight."""
+    shadowing_nlos_db: Real = Field(4.0, ge=0, le=20)
+    """Standard deviation of shadowing without it."""
+    speed_kmh: Real | None = Field(None, ge=0, le=1000)
+    """Makes fading correlated in time; without it fading is new each slot."""
+    carrier_ghz: Real = Field(2.0, gt=0, le=300)
+    """Carrier frequency, for the Doppler shift only."""
+    slot_ms: Real = Field(1.0, gt=0, le=1000)
+    """Length of a slot."""
+    channel_trace: str | None = None
+    """A .npz or .mat file with gains G (T, K) and H (T, K, K), in place of drops and fading."""
+    trace_units: Annotated[Literal["linear", "db", "complex"] | None, AnyCase] = None
+    """What the trace holds: linear power gains, gains in dB, or complex coefficients."""
+    trace_episodes: tuple[Whole, Whole] | None = None
+    """(first, count): use only these of the trace's episodes."""
+    episode_slots: Whole = Field(2000, ge=1, le=1_000_000)
+    """Slots in an episode, which is one drop of users."""
+
+    bandwidth_mhz: Real = Field(10.0, ge=1e-3, le=1e4)
+    """Bandwidth."""
+    noise_figure_bs_db: Real = Field(8.0, ge=0, le=60)
+    """Noise figure of the base station."""
+    noise_figure_user_db: Real = Field(9.0, ge=0, le=60)
+    """Noise figure of a user."""
+    max_power_ul_dbm: Real = Field(2.39, ge=-60, le=70)
+    """A user's maximum power."""
+    max_power_dl_dbm: Real = Field(3.39, ge=-60, le=70)
+    """The base station's maximum power."""
+    si_cancellation_db: Real = Field(100.0, ge=0, le=1000)
+    """Self-interference cancellation at the base station, the paper's 1/Psi."""
+    rate_model: str | RateTable = "shannon"
+    """shannon, lte, or your own rows of (sinr in dB, rate): a list, a CSV file or a DataFrame."""
+    modes: tuple[str, ...] = MODES
+    """The modes allowed: hd, and any of fd and sic."""
+    power: str | int = "exact"
+    """The rule that sets powers: exact, binary, paper, or a number of linear levels."""
+    rho: Real = Field(0.5, ge=0, le=1)
+    """Utility is rho * downlink rate + (1 - rho) * uplink rate."""
+
+    weights: tuple[Weights, Weights] | None = None
+    """Air-time demands, shape (2, K): uplinks, then downlinks. 1/(2K) each by default."""
+    min_rate: Real = Field(0.0, ge=0, le=100)
+    """A scheduled link earns air-time only at a rate above this, in bit/s/Hz."""
+    fairness_step: Real = Field(0.4, ge=0, le=1000)
+    """How fast a link's price follows its deficit; 0 makes the reward the plain utility."""
+
+    actions: Annotated[Literal["schedule", "multi_discrete", "continuous"], AnyCase] = "schedule"
+    """The action space. Only schedule leaves the powers to the power rule."""
+    power_levels: Whole = Field(21, ge=2, le=MAX_POWER_LEVELS)
+    """Number of power levels in multi_discrete actions."""
+    power_range_db: Real = Field(40.0, gt=0, le=200)
+    """How far below full power an agent that sets powers can go."""
+
+    report_delay_slots: Whole = Field(0, ge=0, le=1000)
+    """Age of the channel reports."""
+    report_error: Real = Field(0.0, ge=0, le=1)
+    """Share of a report's power that is estimation noise."""
+    udi_knowledge: Annotated[Literal["full", "average", "none"], AnyCase] = "full"
+    """What is known of user-to-user gains."""
+    backoffs_db: tuple[Annotated[Real, Field(ge=0, le=60)], ...] = Field((0.0,), max_length=16)
+    """The back-offs that an action chooses from: rates are picked for an SINR this much lower."""
+
+    traffic: Annotated[Literal["full_buffer", "poisson", "bursty"], AnyCase] = "full_buffer"
+    """How packets arrive; with full_buffer there are no queues."""
+    load_mbps: Real = Field(60.0, ge=0, le=1e5)
+    """Mean traffic offered to the whole cell."""
+    downlink_share: Real = Field(0.5, ge=0, le=1)
+    """Share of that traffic on the downlinks."""
+    packet_bits: Whole = Field(12_000, ge=8, le=10**9)
+    """Size of a packet."""
+    queue_packets: Whole = Field(100, ge=1, le=10_000)
+    """Room in each link's queue; a packet that finds it full is dropped."""
+    burst_slots: Real = Field(20.0, ge=1)
+    """Mean length of a burst."""
+    burst_duty: Real = Field(0.25, ge=0.01, le=0.5)
+    """Share of the time that a link is in a burst."""
+    delay_weight: Real = Field(0.0, ge=0)
+    """Reward lost in each slot for each packet left waiting."""
+    drop_weight: Real = Field(0.0, ge=0)
+    """Reward lost for each dropped packet."""
+
+    window_slots: Whole | None = Field(None, ge=1)
+    """The demands hold in each consecutive window of this many slots."""
+    miss_weight: Real = Field(20.0, ge=0)
+    """Reward lost for each slot missing from a quota when its window ends."""
+
+    def __init__(self, **options: Any) -> None:
+        self._fill(options)
+        left_out = CellConfig.model_fields.keys() - options.keys()
+        is_dump = left_out <= {"channel_trace", "trace_episodes"}  # an agent's card lacks these
+        _own_data(self).warn(known=dumped if is_dump else ())
+
+    def _fill(self, options: dict[str, Any]) -> None:
+        check_keys(options, CellConfig.model_fields)
+        try:
+            super().__init__(**{key: _plain(value) for key, value in options.items()})
+        except ValidationError as error:
+            raise explain(error) from None
+        if self.positions is not None and "num_users" not in options:
+            self.__dict__["num_users"] = len(self.positions)
+        _check_conflicts(self)
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some options changed."""
+        copy = type(self).__new__(type(self))
+        copy._fill({**self.model_dump(exclude_unset=True), **changes})
+        _own_data(copy).warn(known=_own_data(self).marks())
+        return copy
+
+    def model_dump(self, **how: Any) -> dict[str, Any]:
+        """The options as a dict, from which the config is rebuilt without its warnings."""
+        dumped.update(_own_data(self).marks())
+        return super().model_dump(**how)
+
+    @property
+    def demands(self) -> Floats:
+        """``weights`` as a (2, K) array, with the default filled in."""
+        if self.weights is None:
+            return np.full((2, self.num_users), 0.5 / self.num_users)
+        return np.array(self.weights, dtype=np.float64)
+
+    @property
+    def rate_table(self) -> RateTable:
+        """The steps of the rate model; none for Shannon rates."""
+        model = self.rate_model
+        return RATE_MODELS[model] if isinstance(model, str) else model
+
+    @field_validator("positions", mode="before")
+    @classmethod
+    def _read_positions(cls, value: Any) -> Any:
+        value = read_positions(value)
+        if isinstance(value, list) and not 1 <= len(value) <= MAX_USERS:
+            raise ValueError(f"must place 1 to {MAX_USERS} users, got {len(value)}")
+        return value
+
+    @field_validator("channel_trace")
+    @classmethod
+    def _absolute(cls, value: str | None) -> str | None:
+        return None if value is None else str(Path(value).resolve())
+
+    @field_validator("rate_model", mode="before")
+    @classmethod
+    def _read_rate_model(cls, value: Any) -> Any:
+        return read_rate_model(value)
+
+    @field_validator("modes", mode="before")
+    @classmethod
+    def _read_modes(cls, value: Any) -> tuple[str, ...]:
+        text = "+".join(map(str, value)) if isinstance(value, list) else str(value)
+        names = re.findall(r"[^+,\s]+", text.lower())
+        for name in names:
+            if name not in MODES:
+                raise ValueError(f"unknown mode {name!r}; choose from hd, fd and sic")
+        if "hd" not in names:
+            raise ValueError(f"must hold 'hd', the fallback that serves any link; got {names}")
+        return tuple(mode for mode in MODES if mode in names)
+
+    @field_validator("power", mode="before")
+    @classmethod
+    def _read_power(cls, value: Any) -> Any:
+        value = parse_number(lower_case(value))
+        if value in ("exact", "binary", "paper") or value in range(2, MAX_POWER_LEVELS + 1):
+            return value if isinstance(value, str) else int(value)
+        raise ValueError(
+            f"must be exact, binary, paper, or 2 to {MAX_POWER_LEVELS} levels; got {value!r}"
+        )
+
+    @field_validator("backoffs_db", mode="before")
+    @classmethod
+    def _one_or_more(cls, value: Any) -> Any:
+        if value == []:
+            raise ValueError("needs at least one back-off; [0] is none")
+        return value if isinstance(value, list) else [value]
+
+
+def _plain(value: Any) -> Any:
+    """Arrays, tuples and paths as the lists and text that a file would hold."""
+    if is_table(value):
+        return value
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | set | frozenset):
+        return [_plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _check_conflicts(config: CellConfig) -> None:
+    users = config.num_users
+    if config.positions is None:
+        check_drops(config.cell_size_m, config.min_distance_m)
+    else:
+        check_floor_plan(config.positions, users, config.num_hotspots, config.cell_size_m)
+    if config.weights is not None and any(len(row) != users for row in config.weights):
+        raise OptionError(("weights",), f"must have shape (2, {users}): uplinks, then downlinks")
+    check_demands(config.demands, len(config.modes) > 1, config.window_slots, config.episode_slots)
+    if config.rate_table and config.min_rate >= (top := config.rate_table[-1][1]):
+        raise OptionError(("min_rate",), f"no link could be served; keep it below {top}")
+    if config.channel_trace is not None:
+        if config.speed_kmh is not None:
+            raise OptionError(("speed_kmh",), "a channel_trace has its own fading; set it to None")
+        load_trace(config)
+
+
+def _own_data(config: CellConfig) -> OwnData:
+    return OwnData(*(getattr(config, name) for name in OwnData._fields))
+
+
+def load_trace(config: CellConfig) -> tuple[Trace, range]:
+    """A config's trace, and which of its episodes the config uses."""
+    if config.trace_units is None:
+        raise OptionError(("trace_units",), "say what the trace holds: linear, db or complex")
+    trace = read_trace(Path(str(config.channel_trace)), config.trace_units, config.num_users)
+    return trace, usable_episodes(trace, config.episode_slots, config.trace_episodes)
+
+
+def config_of(source: Any) -> CellConfig:
+    """The config of an env, a vector env or a Stable-Baselines3 ``VecEnv``; or a config itself."""
+    if isinstance(source, CellConfig):
+        return source
+    env = getattr(source, "unwrapped", source)
+    many = not hasattr(env, "config") and hasattr(env, "get_attr")
+    cells = env.get_attr("unwrapped") if many else [env]
+    found = [getattr(cell, "config", None) for cell in cells]
+    configs = [config for config in found if isinstance(config, CellConfig)]
+    if len(configs) < len(found):
+        raise ValueError(f"expected an FDCell env, as from gym.make('FDCell-v0'); got {source!r}")
+    if keys := {key for one in configs[1:] for key, value in one if value != vars(configs[0])[key]}:
+        raise ValueError(f"these cells differ in {', '.join(sorted(keys))}; pass one of their envs")
+    return configs[0]

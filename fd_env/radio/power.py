@@ -1,0 +1,188 @@
+"""Power optimization for one pair of users, in the notation of ``fd_env.radio.rates``.
+
+Raising both powers together raises both SINRs, so an optimum lies on the edge x = 1 or y = 1.
+docs/paper.md derives the candidates below and says where they differ from the paper's lemmas.
+"""
+
+import math
+from typing import NamedTuple
+
+from fd_env.compiled import inline, subroutine
+from fd_env.core import FD, SIC, Record
+from fd_env.radio.rates import Pair, float_bits, pair_sinrs, rate, utility
+
+TIE = 1e-12
+"""Utilities this close are equal: sums of table rates that tie on paper differ by rounding."""
+_REACH = 1.0 + 1e-12
+"""Aim this far above a threshold, so that rounding never drops a step."""
+
+_LOG2_SAG = 0.0861
+"""The most by which log2 lies above its chord between two powers of 2."""
+
+
+class Solution(NamedTuple):
+    """Powers as fractions of their maxima, and the rates and the utility that they give."""
+
+    p_ul: float
+    p_dl: float
+    rate_ul: float
+    rate_dl: float
+    utility: float
+
+
+@inline
+def at_powers(radio: Record, pair: Pair, x: float, y: float) -> Solution:
+    """What the powers (x, y) give a pair."""
+    uplink, downlink = pair_sinrs(radio, pair, x, y)
+    rate_ul, rate_dl = rate(radio, uplink), rate(radio, downlink)
+    return Solution(x, y, rate_ul, rate_dl, utility(radio, rate_ul, rate_dl))
+
+
+@inline
+def _serves_both(radio: Record, solution: Solution) -> bool:
+    return bool(min(solution.rate_ul, solution.rate_dl) > radio.min_rate)
+
+
+@inline
+def _better(radio: Record, pair: Pair, new: Solution, best: Solution) -> Solution:
+    """Ties go to the one that serves both links.
+
+    Then they go to the one that gives more to the link with the higher SNR, which favours neither
+    direction.
+    """
+    if new.utility < best.utility - TIE or (radio.need_both and not _serves_both(radio, new)):
+        return best
+    if new.utility > best.utility + TIE:
+        return new
+    both = _serves_both(radio, new)
+    if both != _serves_both(radio, best):
+        return new if both else best
+    more = new.rate_ul > best.rate_ul if pair.a > pair.b else new.rate_dl > best.rate_dl
+    return new if more else best
+
+
+@subroutine
+def _try(radio: Record, pair: Pair, x: float, y: float, best: Solution) -> Solution:
+    """The better of ``best`` and the powers (x, y)."""
+    return _better(radio, pair, at_powers(radio, pair, x, y), best)
+
+
+@inline
+def _edge_peak(weight: float, gain: float, victim: float, leak: float) -> float:
+    """The local maximum in z > 0 of w log(1 + z gain) + (1 - w) log(1 + victim / (z leak + 1)).
+
+    The slope has the sign of a quadratic that opens upward, so the peak is its smaller root.
+    Returns 0 if there is none, which is always so for w >= 1/2.
+    """
+    linear = gain * leak * (weight * (2.0 + victim) - (1.0 - weight) * victim)
+    constant = weight * gain * (1.0 + victim) - (1.0 - weight) * victim * leak
+    if linear >= 0.0 or constant <= 0.0:
+        return 0.0
+    discriminant = linear * linear - 4.0 * weight * gain * leak * leak * constant
+    return 2.0 * constant / (math.sqrt(discriminant) - linear) if discriminant >= 0.0 else 0.0
+
+
+@subroutine
+def _shannon_fd(radio: Record, pair: Pair, best: Solution) -> Solution:
+    """Lemma 1, corrected: one stationary point on each edge."""
+    a, b, h, s = pair.a / pair.margin, pair.b / pair.margin, pair.h, radio.inr_self
+    y = _edge_peak(radio.rho, b / (h + 1.0), a, s)
+    if 0.0 < y < 1.0:
+        best = _try(radio, pair, 1.0, y, best)
+    x = _edge_peak(1.0 - radio.rho, a / (s + 1.0), b, h)
+    if 0.0 < x < 1.0:
+        best = _try(radio, pair, x, 1.0, best)
+    return best
+
+
+@subroutine
+def _shannon_sic(radio: Record, pair: Pair, best: Solution) -> Solution:
+    """Lemma 2: where the uplink's two limits cross, and the peak under each limit."""
+    a, b, h, s, margin = pair.a, pair.b, pair.h, radio.inr_self, pair.margin
+    for y in (
+        (h - a) / (a * b - h * s),
+        _edge_peak(radio.rho, b / margin, a / margin, s),
+        _edge_peak(radio.rho, b / margin, h / margin, b),
+    ):
+        if 0.0 < y < 1.0:
+            best = _try(radio, pair, 1.0, y, best)
+    return best
+
+
+@subroutine
+def _table(radio: Record, pair: Pair, best: Solution, floor: float) -> Solution:
+    """For each downlink threshold, the point that just reaches it with the best uplink SINR."""
+    b, h = pair.b, pair.h
+    top_ul = rate(radio, pair_sinrs(radio, pair, 1.0, 0.0)[0])
+    for step in range(radio.num_steps, 0, -1):
+        rate_dl = radio.rates[step]
+        if utility(radio, top_ul, rate_dl) < max(best.utility, floor) - TIE:
+            break
+        target = radio.thresholds[step] * pair.margin * _REACH
+        if target > b:
+            continue
+        if pair.mode == SIC:
+            x, y = 1.0, target / b
+        elif target * (h + 1.0) <= b:
+            x, y = 1.0, target * (h + 1.0) / b
+        else:
+            x, y = min(1.0, (b / target - 1.0) / h), 1.0
+        rate_ul = rate(radio, pair_sinrs(radio, pair, x, y)[0])
+        new = Solution(x, y, rate_ul, rate_dl, utility(radio, rate_ul, rate_dl))
+        best = _better(radio, pair, new, best)
+    return best
+
+
+@subroutine
+def _grid(radio: Record, pair: Pair, best: Solution) -> Solution:
+    """Every pair of power levels. Under SIC the uplink harms nobody and stays at full power."""
+    for i in range(radio.num_levels if pair.mode == FD else 1):
+        for j in range(radio.num_levels):
+            best = _try(radio, pair, radio.levels[i], radio.levels[j], best)
+    return best
+
+
+@subroutine
+def solve(radio: Record, pair: Pair, floor: float) -> Solution:
+    """The best powers under the radio's power rule. The utility is -1 if none qualify.
+
+    The search may give up once it is sure to end below ``floor``; 0 never lets it.
+    """
+    mode = pair.mode
+    best = _try(radio, pair, 1.0, 1.0, Solution(0.0, 0.0, 0.0, 0.0, -1.0))
+    if radio.num_steps > 0 and min(best.rate_ul, best.rate_dl) == radio.rates[radio.num_steps]:
+        return best
+    if radio.num_levels > 0:
+        return _grid(radio, pair, best)
+    best = _try(radio, pair, 1.0, 0.0, best)
+    if mode == FD:
+        best = _try(radio, pair, 0.0, 1.0, best)
+    if not radio.exact[mode]:
+        return best
+    if radio.num_steps > 0:
+        return _table(radio, pair, best, floor)
+    return _shannon_fd(radio, pair, best) if mode == FD else _shannon_sic(radio, pair, best)
+
+
+@inline
+def _log2_ceiling(value: float) -> float:
+    """At least log2(value) and at most 0.09 more, from the bits of a float that is >= 1."""
+    return float_bits(value) * 2.0**-52 - (1023.0 - _LOG2_SAG)
+
+
+@inline
+def least_losses(
+    radio: Record, a: float, b: float, h: float, alone_ul: float, alone_dl: float
+) -> tuple[float, float]:
+    """How much sum rate a pair surely loses in FD and in SIC, against its half-duplex rates.
+
+    Neither link beats that rate. Under Shannon the sum rate is limited too: in FD it peaks at a
+    corner, and in SIC the downlink user decodes both signals, which share log2(1 + b + h).
+    """
+    if radio.num_steps > 0:
+        return 0.0, 0.0
+    s = radio.inr_self
+    both = (1.0 + s + a) * (1.0 + h + b) / ((1.0 + s) * (1.0 + h))
+    loss_fd = alone_ul + alone_dl - max(_log2_ceiling(both), max(alone_ul, alone_dl))
+    loss_sic = alone_ul + alone_dl - _log2_ceiling(1.0 + b + h)
+    return max(loss_fd, 0.0), max(loss_sic, 0.0)

@@ -1,0 +1,22 @@
+"""What an agent sees and does: observations and actions."""
+
+from fd_env.spaces.actions import (
+    actions_of,
+    backoff_index,
+    decode_action,
+    encode_action,
+    pair_choice,
+)
+from fd_env.spaces.observation import Layout, layout_of, observe, unpack_observation
+
+__all__ = [
+    "Layout",
+    "actions_of",
+    "backoff_index",
+    "decode_action",
+    "encode_action",
+    "layout_of",
+    "observe",
+    "pair_choice",
+    "unpack_observation",
+]

@@ -1,0 +1,248 @@
+"""The three action spaces, and the way between actions and users, mode and powers.
+
+Every action holds a *choice*: a row of the table of virtual users (K uplinks alone, K downlinks
+alone, then each ordered pair for each pair mode), with the table repeated for each back-off.
+"""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from fd_env.compiled import inline
+from fd_env.config import CellConfig, config_of
+from fd_env.core import HD, MODES, Array, Bools, Floats, Ints
+
+
+class Decision(NamedTuple):
+    """What an action asks for. A user of -1 is nobody; powers are None if the rule sets them."""
+
+    ul_user: int
+    dl_user: int
+    mode: int
+    p_ul: float | None
+    p_dl: float | None
+    backoff_db: float
+
+
+@inline
+def pair_choice(users: int, mode_index: int, i: int, j: int) -> int:
+    """The choice for uplink user i and downlink user j in the cell's n-th pair mode."""
+    return 2 * users + (mode_index * users + i) * (users - 1) + j - (j > i)
+
+
+class ScheduleActions:
+    """``Discrete``: the choice itself. The cell's power rule sets the powers."""
+
+    def __init__(self, config: CellConfig) -> None:
+        users = self.users = config.num_users
+        self.config = config
+        self.pair_modes = np.array([MODES.index(m) for m in config.modes[1:]], dtype=np.int64)
+        rows = [(i, -1, HD) for i in range(users)] + [(-1, j, HD) for j in range(users)]
+        pairs = [(i, j) for i in range(users) for j in range(users) if i != j]
+        rows += [(i, j, int(mode)) for mode in self.pair_modes for i, j in pairs]
+        self.table: Ints = np.array(rows, dtype=np.int64)
+        self.margins: Floats = 10 ** (np.array(config.backoffs_db) / 10)
+        self.num_choices = len(rows) * len(self.margins)
+        self.shape: tuple[int, ...] = ()
+
+    def space(self) -> spaces.Space[Any]:
+        """A new copy of the action space."""
+        return spaces.Discrete(self.num_choices)
+
+    def decode(self, actions: Any, count: int) -> tuple[Ints, Floats | None]:
+        """Check a batch of actions. Returns choices (N), and powers (N, 2) if they hold any."""
+        try:
+            batch = np.asarray(actions)
+        except (ValueError, TypeError):
+            batch = np.array(None)
+        if batch.shape != (count, *self.shape):
+            raise ValueError(
+                f"expected {count} action(s) of shape {self.shape} from {self.space()}, "
+                f"got {actions!r:.200}"
+            )
+        return self._decode(batch)
+
+    def check_choices(self, choices: Any, count: int) -> Ints:
+        """A policy's choices (N), checked: kernels index by them."""
+        batch = np.asarray(choices)
+        if batch.shape != (count,) or not self._are_choices(batch):
+            raise ValueError(
+                f"expected {count} whole number(s) from 0 to {self.num_choices - 1} as choices, "
+                f"got {choices!r:.200}"
+            )
+        return batch.astype(np.int64)
+
+    def encode(self, choices: Ints, powers: Floats) -> Array:
+        """The actions nearest to choices (N) with powers (N, 2)."""
+        return choices
+
+    def masks(self, allowed: Bools) -> Bools:
+        """The allowed choices (N, choices) in the form that MaskablePPO expects."""
+        return allowed
+
+    def _decode(self, batch: Array) -> tuple[Ints, Floats | None]:
+        self._check(batch, "iu", 0, self.num_choices - 1)
+        return batch.astype(np.int64), None
+
+    def _are_choices(self, batch: Array) -> bool:
+        outside = batch.dtype.kind not in "iu" or (batch < 0) | (batch >= self.num_choices)
+        return not np.count_nonzero(outside)
+
+    def _check(self, batch: Array, kinds: str, low: int, high: int | Array) -> None:
+        if batch.dtype.kind in kinds:
+            inside = (batch >= low) & (batch <= high)
+            if np.count_nonzero(inside) == inside.size:
+                return
+            bad = batch[np.argwhere(~inside)[0, 0]].tolist()
+            raise ValueError(f"action {bad} is outside {self.space()}")
+        wanted = "whole numbers" if kinds == "iu" else "real numbers"
+        raise ValueError(
+            f"action {batch[:1].tolist()[0]!r} is outside {self.space()}: "
+            f"use {wanted}, not {batch.dtype}"
+        )
+
+    def _to_power(self, height: Array) -> Floats:
+        """Heights from 0 to 1 are evenly spaced in dB, up to full power."""
+        powers: Floats = np.power(10.0, (height - 1) * self.config.power_range_db / 10)
+        return powers
+
+    def _to_height(self, powers: Floats) -> Floats:
+        decibels = 10 * np.log10(np.maximum(powers, 1e-30))
+        height: Floats = np.clip(1 + decibels / self.config.power_range_db, 0, 1)
+        return height
+
+
+class MultiDiscreteActions(ScheduleActions):
+    """``MultiDiscrete``: the choice, an uplink power level and a downlink power level."""
+
+    def __init__(self, config: CellConfig) -> None:
+        super().__init__(config)
+        self.levels = self._to_power(np.linspace(0, 1, config.power_levels))
+        self._sizes = np.array([self.num_choices, config.power_levels, config.power_levels])
+        self.shape = (3,)
+
+    def space(self) -> spaces.Space[Any]:
+        return spaces.MultiDiscrete(self._sizes)
+
+    def encode(self, choices: Ints, powers: Floats) -> Array:
+        levels = np.rint(self._to_height(powers) * (len(self.levels) - 1))
+        return np.column_stack([choices, levels.astype(np.int64)])
+
+    def masks(self, allowed: Bools) -> Bools:
+        return np.pad(allowed, ((0, 0), (0, 2 * len(self.levels))), constant_values=True)
+
+    def _decode(self, batch: Array) -> tuple[Ints, Floats | None]:
+        self._check(batch, "iu", 0, self._sizes - 1)
+        return batch[:, 0].astype(np.int64), self.levels[batch[:, 1:]]
+
+
+class ContinuousActions(ScheduleActions):
+    """``Box`` in [-1, 1]: groups of scores in which the highest wins, then the two powers.
+
+    The groups are K uplink users, K downlink users, the kinds of slot (uplink alone, downlink
+    alone, each pair mode), and the back-offs if there are several.
+    """
+
+    def __init__(self, config: CellConfig) -> None:
+        super().__init__(config)
+        kinds = 2 + (len(self.pair_modes) if self.users > 1 else 0)
+        backoffs = len(self.margins) if len(self.margins) > 1 else 0
+        self._ends = np.cumsum([self.users, self.users, kinds, backoffs])
+        self.shape = (int(self._ends[-1]) + 2,)
+
+    def space(self) -> spaces.Space[Any]:
+        return spaces.Box(-1.0, 1.0, self.shape, np.float32)
+
+    def encode(self, choices: Ints, powers: Floats) -> Array:
+        backoff, row = np.divmod(choices, len(self.table))
+        ul_user, dl_user, mode = self.table[row].T
+        kind = np.where(mode == HD, ul_user < 0, 2 + np.searchsorted(self.pair_modes, mode))
+        batch = np.full((len(choices), *self.shape), -1, np.float32)
+        groups = np.split(batch, self._ends, axis=1)
+        for group, winner in zip(groups, (ul_user, dl_user, kind, backoff), strict=False):
+            group[np.arange(group.shape[1]) == winner[:, None]] = 1
+        batch[:, -2:] = 2 * self._to_height(powers) - 1
+        return batch
+
+    def masks(self, allowed: Bools) -> Bools:
+        raise ValueError("continuous actions have no mask; use actions='multi_discrete'")
+
+    def _decode(self, batch: Array) -> tuple[Ints, Floats | None]:
+        self._check(batch, "iuf", -1, 1)
+        ul, dl, kinds, backoffs, powers = np.split(batch.astype(np.float64), self._ends, axis=1)
+        kind, i = kinds.argmax(axis=1), ul.argmax(axis=1)
+        paired = kind >= 2
+        dl[paired, i[paired]] = -np.inf  # users are half duplex
+        j, users = dl.argmax(axis=1), self.users
+        pair = 2 * users + ((kind - 2) * users + i) * (users - 1) + j - (j > i)
+        choices = np.where(paired, pair, np.where(kind == 0, i, users + j))
+        if backoffs.size:
+            choices += len(self.table) * backoffs.argmax(axis=1)
+        return choices, self._to_power((powers + 1) / 2)
+
+
+@lru_cache(maxsize=16)
+def actions_of(config: CellConfig) -> ScheduleActions:
+    """The action space of a cell."""
+    return {
+        "schedule": ScheduleActions,
+        "multi_discrete": MultiDiscreteActions,
+        "continuous": ContinuousActions,
+    }[config.actions](config)
+
+
+def decode_action(env: Any, action: Any) -> Decision:
+    """The users, mode, powers and back-off that one action asks of an env."""
+    codec = actions_of(config_of(env))
+    choices, powers = codec.decode([action], 1)
+    backoff, row = divmod(int(choices[0]), len(codec.table))
+    ul_user, dl_user, mode = codec.table[row].tolist()
+    p_ul, p_dl = (None, None) if powers is None else powers[0].tolist()
+    if mode == HD and powers is not None:
+        p_ul, p_dl = float(ul_user >= 0), float(dl_user >= 0)
+    return Decision(ul_user, dl_user, mode, p_ul, p_dl, codec.config.backoffs_db[backoff])
+
+
+def encode_action(
+    env: Any,
+    ul_user: int = -1,
+    dl_user: int = -1,
+    mode: str | int = "hd",
+    p_ul: float | None = None,
+    p_dl: float | None = None,
+    backoff_db: float | None = None,
+) -> Any:
+    """The action for these users and this mode: the inverse of ``decode_action``.
+
+    Powers are fractions of the maxima, full by default, and go to the nearest that the space
+    holds. The back-off is the cell's first by default.
+    """
+    config = config_of(env)
+    codec = actions_of(config)
+    code = MODES.index(mode.lower()) if isinstance(mode, str) and mode.lower() in MODES else mode
+    rows = [n for n, row in enumerate(codec.table.tolist()) if row == [ul_user, dl_user, code]]
+    if not rows:
+        raise ValueError(
+            f"no action has ul_user={ul_user}, dl_user={dl_user} and mode={mode!r}: users run from "
+            f"0 to {config.num_users - 1}, the modes are {config.modes}, 'hd' takes one user and "
+            "the others take two different users"
+        )
+    if config.actions == "schedule" and (p_ul, p_dl) != (None, None):
+        raise ValueError("schedule actions hold no p_ul or p_dl; use actions='continuous'")
+    powers = np.array([[1.0 if power is None else power for power in (p_ul, p_dl)]])
+    if not np.all((powers >= 0) & (powers <= 1)):
+        raise ValueError(f"p_ul and p_dl are fractions from 0 to 1, got {p_ul} and {p_dl}")
+    choice = rows[0] + len(codec.table) * backoff_index(config, backoff_db)
+    action = codec.encode(np.array([choice]), powers)[0]
+    return action if codec.shape else int(action)
+
+
+def backoff_index(config: CellConfig, backoff_db: float | None) -> int:
+    """Which of the cell's back-offs this is; the first for None."""
+    if backoff_db is None:
+        return 0
+    if backoff_db not in config.backoffs_db:
+        raise ValueError(f"backoff_db must be one of {config.backoffs_db}, got {backoff_db!r}")
+    return config.backoffs_db.index(backoff_db)

@@ -1,0 +1,137 @@
+"""The layout of the observation, and the helper that unpacks it."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from fd_env.channel import ratios
+from fd_env.compiled import kernel
+from fd_env.config import CellConfig, config_of
+from fd_env.core import (
+    GAIN_LIMIT,
+    PRICE_KNEE,
+    SQUASH_LIMIT,
+    Array,
+    Block,
+    Floats,
+    GainScale,
+    num_gains,
+    squash,
+    unsquash,
+)
+from fd_env.features import DEMAND, PRICE, features_of
+from fd_env.radio import make_radio
+
+
+class Observation(NamedTuple):
+    """An observation in natural units. A batch adds a first axis to every array."""
+
+    snr_ul: Floats
+    """(K), linear, at full power."""
+    snr_dl: Floats
+    """(K)."""
+    inr_udi: Floats
+    """(K, K), with a zero diagonal."""
+    demand: Floats
+    """(2, K): uplinks, then downlinks."""
+    price: Floats
+    """(2, K)."""
+    elapsed: Floats
+    """The fraction of the episode that has passed."""
+    extra: dict[str, Floats]
+    """What the cell's features add."""
+
+
+class Layout:
+    """Where each block is in a cell's observation."""
+
+    def __init__(self, config: CellConfig) -> None:
+        users = self.users = config.num_users
+        self.radio = make_radio(config)
+        self.gain_scale = GainScale(self.radio, users)
+        blocks = [
+            Block("gain", "gain", -GAIN_LIMIT, GAIN_LIMIT),
+            Block("demand", "link", 0, 2 * users, unit=0.5 / users),
+            Block("price", "link", 0, SQUASH_LIMIT, PRICE_KNEE, squashed=True),
+            Block("elapsed", "cell", 0, 1),
+        ]
+        if features := features_of(config):
+            blocks.append(Block("mean_gain", "gain", -GAIN_LIMIT, GAIN_LIMIT))
+            blocks += [block for feature in features for block in feature.blocks(config)]
+        self.blocks = {block.name: block for block in blocks}
+        sizes = {"gain": num_gains(users), "link": 2 * users, "cell": 1}
+        self.slices: dict[str, slice] = {}
+        self.size = 0
+        for block in blocks:
+            self.slices[block.name] = slice(self.size, self.size + sizes[block.per])
+            self.size += sizes[block.per]
+
+    def space(self) -> spaces.Box:
+        """A new copy of the observation space."""
+        low, high = np.empty((2, self.size), np.float32)
+        for name, block in self.blocks.items():
+            low[self.slices[name]], high[self.slices[name]] = block.low, block.high
+        return spaces.Box(low, high, dtype=np.float32)
+
+    def check(self, observation: Any) -> Array:
+        """One observation or a batch, as an array."""
+        array = np.asarray(observation) if not isinstance(observation, tuple) else np.array(None)
+        if array.ndim not in (1, 2) or array.shape[-1] != self.size:
+            raise ValueError(
+                f"observation must have shape ({self.size},) or (N, {self.size}) for this cell, "
+                f"got {array.shape}; reset() returns (observation, info), so pass the first"
+            )
+        if array.dtype.kind not in "iuf" or np.count_nonzero(np.isfinite(array)) < array.size:
+            raise ValueError("observation holds NaN or infinity; pass it as the env returned it")
+        return array.astype(np.float32, copy=False)
+
+    def read(self, observations: Array, name: str) -> Floats:
+        """A block (..., size) in natural units."""
+        block, observed = self.blocks[name], observations[..., self.slices[name]]
+        if block.per == "gain":
+            return self.gain_scale.gains(observed)
+        if block.squashed:
+            return unsquash(observed, block.unit)
+        return observed.astype(np.float64) * block.unit
+
+
+@lru_cache(maxsize=16)
+def layout_of(config: CellConfig) -> Layout:
+    """The layout of a cell's observation."""
+    return Layout(config)
+
+
+@kernel
+def observe(gains: Array, links: Floats, elapsed: float, out: Array) -> None:
+    """Write the four blocks that every cell has into ``out`` (N, size). Gains come scaled."""
+    first, count = gains.shape[1], links.shape[2]
+    for n in range(len(out)):
+        row, demand, price = out[n], links[DEMAND, n], links[PRICE, n]
+        demands, prices = row[first:], row[first + count :]
+        for m in range(first):
+            row[m] = gains[n, m]
+        for link in range(count):
+            demands[link] = demand[link] * count
+            prices[link] = squash(price[link], PRICE_KNEE)
+        row[first + 2 * count] = elapsed
+
+
+def unpack_observation(env: Any, observation: Any) -> Observation:
+    """One observation of an env, or a batch, as named arrays in natural units."""
+    layout = layout_of(config_of(env))
+    array = layout.check(observation)
+    named: dict[str, Floats] = {}
+    for name, block in layout.blocks.items():
+        values = layout.read(array, name)
+        if block.per == "gain":
+            channel = ratios(layout.radio, values, layout.users)._asdict()
+            del channel["inr_self"]
+            named |= {name.removesuffix("gain") + key: ratio for key, ratio in channel.items()}
+        elif block.per == "link":
+            named[name] = values.reshape(*array.shape[:-1], 2, layout.users)
+        else:
+            named[name] = values[..., 0]
+    common = {name: named.pop(name) for name in Observation._fields[:-1]}
+    return Observation(**common, extra=named)
