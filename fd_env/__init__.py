@@ -6,7 +6,7 @@ from fd_env.channel import export_trace
 from fd_env.config import PRESETS, CellConfig
 from fd_env.env import FDCellEnv
 from fd_env.radio import optimal_power
-from fd_env.spaces import decode_action, encode_action, unpack_observation
+from fd_env.spaces import action_table, decode_action, encode_action, unpack_observation
 from fd_env.vector_env import FDCellVectorEnv
 
 __version__ = "0.2.0"
@@ -14,6 +14,7 @@ __all__ = [
     "CellConfig",
     "FDCellEnv",
     "FDCellVectorEnv",
+    "action_table",
     "decode_action",
     "encode_action",
     "export_trace",

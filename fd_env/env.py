@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 
 from fd_env.cells import Cells
 from fd_env.channel import Channel
-from fd_env.core import Array, Bools, Seeder, check_seed
+from fd_env.core import Bools, Seeder, check_seed
 from fd_env.keywords import ModeOrOptions, read_keywords
 from fd_env.radio import TRANSMISSION
 from fd_env.rendering import RENDER_MODES, Viewer
@@ -32,7 +32,7 @@ def started(cells: Cells | None) -> Cells:
     return cells
 
 
-class FDCellEnv(gym.Env[Array, Any]):
+class FDCellEnv(gym.Env[Any, Any]):
     """A full-duplex base station and K half-duplex users. Keywords are those of ``CellConfig``.
 
     The first argument is the render mode, or the options as a dict or a ``CellConfig``.
@@ -45,7 +45,7 @@ class FDCellEnv(gym.Env[Array, Any]):
     ## Observation Space
     A flat float32 ``Box``: the gains of the slot to be decided on a log scale, each link's demand
     and price, the elapsed fraction of the episode, then what features add. See
-    ``unpack_observation``.
+    ``unpack_observation``. ``observation="dict"`` gives the same numbers as named arrays.
 
     ## Rewards
     The slot's utility, less the growth of sum(price^2) / (2 * fairness_step), less any cost of
@@ -67,7 +67,8 @@ class FDCellEnv(gym.Env[Array, Any]):
         self._last_slot = self.config.episode_slots
         self._actions = actions_of(self.config)
         self.action_space = self._actions.space()
-        self.observation_space = layout_of(self.config).space()
+        self._layout = layout_of(self.config)
+        self.observation_space = self._layout.space()
         self._cells: Cells | None = None
         self._seeder, self._viewer = Seeder(), Viewer()
         self._choice = np.zeros(1, np.int64)
@@ -81,7 +82,7 @@ class FDCellEnv(gym.Env[Array, Any]):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         """Drop new users. The same seed gives the same episodes, whatever the actions."""
         seed = check_seed(seed)
         check_no_options(options)
@@ -90,9 +91,9 @@ class FDCellEnv(gym.Env[Array, Any]):
         self._last_slot = min([self.config.episode_slots, *limits_around(self)])
         if self.render_mode == "human":
             self.render()
-        return self._cells.observe()[0], {}
+        return self._layout.shown(self._cells.observe()[0]), {}
 
-    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Run one slot."""
         cells = started(self._cells)
         if cells.done:
@@ -109,7 +110,7 @@ class FDCellEnv(gym.Env[Array, Any]):
             info |= {key: value[0] for key, value in cells.totals().items()}
         if self.render_mode == "human":
             self.render()
-        return cells.observe()[0], cells.rewards.item(0), False, done, info
+        return self._layout.shown(cells.observe()[0]), cells.rewards.item(0), False, done, info
 
     def action_masks(self) -> Bools:
         """The actions that keep the window's quotas within reach; all of them without a window."""

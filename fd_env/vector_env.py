@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
-from gymnasium.vector.utils import batch_space
+from gymnasium.vector.utils import batch_space, iterate
 
 from fd_env.cells import Cells
 from fd_env.channel import Channel
@@ -23,7 +23,7 @@ _ONE_ROW_EACH = ("action_masks", "render", "np_random", "np_random_seed")
 _NEXT_STEP = (AutoresetMode.NEXT_STEP, AutoresetMode.NEXT_STEP.value)
 
 
-class FDCellVectorEnv(VectorEnv[Array, Any, Array]):
+class FDCellVectorEnv(VectorEnv[Any, Any, Array]):
     """N copies of ``FDCellEnv``, equal step by step to a ``SyncVectorEnv`` of them.
 
     All episodes have one length, so the cells end and reset together, on the step after the last.
@@ -50,7 +50,8 @@ class FDCellVectorEnv(VectorEnv[Array, Any, Array]):
         self.num_envs = int(num_envs)
         self._actions = actions_of(self.config)
         self.single_action_space = self._actions.space()
-        self.single_observation_space = layout_of(self.config).space()
+        self._layout = layout_of(self.config)
+        self.single_observation_space = self._layout.space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._cells: Cells | None = None
@@ -85,7 +86,7 @@ class FDCellVectorEnv(VectorEnv[Array, Any, Array]):
         *,
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
-    ) -> tuple[Array, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         """Reset every cell. Cell i takes ``seed + i``, or the i-th of a list of seeds."""
         if options and "reset_mask" in options:
             if not np.all(options["reset_mask"]):
@@ -100,9 +101,9 @@ class FDCellVectorEnv(VectorEnv[Array, Any, Array]):
             for n, one in enumerate(self._seeds(seed))
         ]
         self._cells = Cells(self.config, episodes)
-        return self._cells.observe(), {}
+        return self._layout.shown(self._cells.observe()), {}
 
-    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         """Run one slot in every cell; after the last slot, reset and ignore the actions."""
         cells, count = started(self._cells), self.num_envs
         if cells.slot == self._last_slot:
@@ -118,7 +119,8 @@ class FDCellVectorEnv(VectorEnv[Array, Any, Array]):
         if self.render_mode == "human":
             self.render()
         truncated = np.full(count, done)
-        return cells.observe(), cells.rewards.copy(), np.zeros(count, bool), truncated, info
+        observations = self._layout.shown(cells.observe())
+        return observations, cells.rewards.copy(), np.zeros(count, bool), truncated, info
 
     def action_masks(self) -> Bools:
         """``FDCellEnv.action_masks``, with a first axis of N."""
@@ -137,7 +139,9 @@ class FDCellVectorEnv(VectorEnv[Array, Any, Array]):
         if name == "reset":
             kwargs["seed"] = [kwargs.get("seed")] * count
             observations, _ = self.reset(*args, **kwargs)
-            return tuple((observation, {}) for observation in observations)
+            return tuple(
+                (observation, {}) for observation in iterate(self.observation_space, observations)
+            )
         if name in ("observation_space", "action_space"):
             name = f"single_{name}"
         value = getattr(self, name)

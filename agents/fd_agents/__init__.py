@@ -12,7 +12,9 @@ from fd_agents.classical import (
     Random,
     RoundRobin,
 )
+from fd_agents.policy import Policy
 from fd_agents.saved import Pretrained, SavedAgent
+from fd_agents.slots import Slot
 
 __all__ = [
     "JSMP",
@@ -21,10 +23,12 @@ __all__ = [
     "Greedy",
     "MaxWeight",
     "Optimal",
+    "Policy",
     "Pretrained",
     "ProportionalFair",
     "Random",
     "RoundRobin",
     "SavedAgent",
+    "Slot",
     "upper_bound",
 ]

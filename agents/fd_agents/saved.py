@@ -146,7 +146,7 @@ class SavedAgent:
             starts = slot.number == 0
             starts |= False if episode_start is None else np.asarray(episode_start, bool)
             actions, state = self._remember(
-                self._shown(slot), state, starts, deterministic, allowed
+                self._view.layout.shown(self._shown(slot)), state, starts, deterministic, allowed
             )
         return (actions if observations.ndim == 2 else actions[0]), state
 

@@ -104,6 +104,8 @@ class CellConfig(BaseModel):
     fairness_step: Real = Field(0.4, ge=0, le=1000)
     """How fast a link's price follows its deficit; 0 makes the reward the plain utility."""
 
+    observation: Annotated[Literal["flat", "dict"], AnyCase] = "flat"
+    """The observation as one vector, or as named arrays by user, link and pair."""
     actions: Annotated[Literal["schedule", "multi_discrete", "continuous"], AnyCase] = "schedule"
     """The action space. Only schedule leaves the powers to the power rule."""
     power_levels: Whole = Field(21, ge=2, le=MAX_POWER_LEVELS)

@@ -3,14 +3,14 @@
 from fd_env.spaces.actions import (
     actions_of,
     backoff_index,
-    decode_action,
-    encode_action,
     pair_choice,
 )
+from fd_env.spaces.decisions import action_table, decode_action, encode_action
 from fd_env.spaces.observation import Layout, layout_of, observe, unpack_observation
 
 __all__ = [
     "Layout",
+    "action_table",
     "actions_of",
     "backoff_index",
     "decode_action",

@@ -1,29 +1,18 @@
-"""The three action spaces, and the way between actions and users, mode and powers.
+"""The three action spaces.
 
 Every action holds a *choice*: a row of the table of virtual users (K uplinks alone, K downlinks
 alone, then each ordered pair for each pair mode), with the table repeated for each back-off.
 """
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from fd_env.compiled import inline
-from fd_env.config import CellConfig, config_of
+from fd_env.config import CellConfig
 from fd_env.core import HD, MODES, Array, Bools, Floats, Ints
-
-
-class Decision(NamedTuple):
-    """What an action asks for. A user of -1 is nobody; powers are None if the rule sets them."""
-
-    ul_user: int
-    dl_user: int
-    mode: int
-    p_ul: float | None
-    p_dl: float | None
-    backoff_db: float
 
 
 @inline
@@ -191,52 +180,6 @@ def actions_of(config: CellConfig) -> ScheduleActions:
         "multi_discrete": MultiDiscreteActions,
         "continuous": ContinuousActions,
     }[config.actions](config)
-
-
-def decode_action(env: Any, action: Any) -> Decision:
-    """The users, mode, powers and back-off that one action asks of an env."""
-    codec = actions_of(config_of(env))
-    choices, powers = codec.decode([action], 1)
-    backoff, row = divmod(int(choices[0]), len(codec.table))
-    ul_user, dl_user, mode = codec.table[row].tolist()
-    p_ul, p_dl = (None, None) if powers is None else powers[0].tolist()
-    if mode == HD and powers is not None:
-        p_ul, p_dl = float(ul_user >= 0), float(dl_user >= 0)
-    return Decision(ul_user, dl_user, mode, p_ul, p_dl, codec.config.backoffs_db[backoff])
-
-
-def encode_action(
-    env: Any,
-    ul_user: int = -1,
-    dl_user: int = -1,
-    mode: str | int = "hd",
-    p_ul: float | None = None,
-    p_dl: float | None = None,
-    backoff_db: float | None = None,
-) -> Any:
-    """The action for these users and this mode: the inverse of ``decode_action``.
-
-    Powers are fractions of the maxima, full by default, and go to the nearest that the space
-    holds. The back-off is the cell's first by default.
-    """
-    config = config_of(env)
-    codec = actions_of(config)
-    code = MODES.index(mode.lower()) if isinstance(mode, str) and mode.lower() in MODES else mode
-    rows = [n for n, row in enumerate(codec.table.tolist()) if row == [ul_user, dl_user, code]]
-    if not rows:
-        raise ValueError(
-            f"no action has ul_user={ul_user}, dl_user={dl_user} and mode={mode!r}: users run from "
-            f"0 to {config.num_users - 1}, the modes are {config.modes}, 'hd' takes one user and "
-            "the others take two different users"
-        )
-    if config.actions == "schedule" and (p_ul, p_dl) != (None, None):
-        raise ValueError("schedule actions hold no p_ul or p_dl; use actions='continuous'")
-    powers = np.array([[1.0 if power is None else power for power in (p_ul, p_dl)]])
-    if not np.all((powers >= 0) & (powers <= 1)):
-        raise ValueError(f"p_ul and p_dl are fractions from 0 to 1, got {p_ul} and {p_dl}")
-    choice = rows[0] + len(codec.table) * backoff_index(config, backoff_db)
-    action = codec.encode(np.array([choice]), powers)[0]
-    return action if codec.shape else int(action)
 
 
 def backoff_index(config: CellConfig, backoff_db: float | None) -> int:

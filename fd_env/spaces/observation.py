@@ -23,6 +23,7 @@ from fd_env.core import (
 )
 from fd_env.features import DEMAND, PRICE, features_of
 from fd_env.radio import make_radio
+from fd_env.spaces.named import NamedArrays
 
 
 class Observation(NamedTuple):
@@ -67,16 +68,28 @@ class Layout:
         for block in blocks:
             self.slices[block.name] = slice(self.size, self.size + sizes[block.per])
             self.size += sizes[block.per]
+        self._named = NamedArrays(self.blocks, self.slices, users)
+        self._is_flat = config.observation == "flat"
 
-    def space(self) -> spaces.Box:
+    def space(self) -> spaces.Space[Any]:
         """A new copy of the observation space."""
+        return self.flat_space() if self._is_flat else self._named.space()
+
+    def shown(self, flat: Array) -> Any:
+        """One flat observation, or a batch, in the form of the observation space."""
+        return flat if self._is_flat else self._named.split(flat)
+
+    def flat_space(self) -> spaces.Box:
+        """The space of flat observations."""
         low, high = np.empty((2, self.size), np.float32)
         for name, block in self.blocks.items():
             low[self.slices[name]], high[self.slices[name]] = block.low, block.high
         return spaces.Box(low, high, dtype=np.float32)
 
     def check(self, observation: Any) -> Array:
-        """One observation or a batch, as an array."""
+        """One observation or a batch, in either form, as a flat array."""
+        if isinstance(observation, dict):
+            observation = self._named.join(observation)
         array = np.asarray(observation) if not isinstance(observation, tuple) else np.array(None)
         if array.ndim not in (1, 2) or array.shape[-1] != self.size:
             raise ValueError(

@@ -110,7 +110,8 @@ def saw_the_cell(model: Model, config: CellConfig) -> bool | None:
     last, layout = model.attributes.get("_last_obs"), layout_of(config)
     if last is None:  # untrained, or loaded onto a new env
         return None if was_normalised(model) else True
-    if not all(row in layout.space() for row in np.asarray(last, np.float32)):
+    last = layout.check(last)
+    if not all(row in layout.flat_space() for row in last):
         return False
     demands = layout.read(last, "demand")
     idle = (demands == 0) & (config.traffic != "full_buffer")

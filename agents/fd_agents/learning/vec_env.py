@@ -28,7 +28,7 @@ class FDCellVecEnv(VecEnv):
         self._actions: Array | None = None
         super().__init__(num_envs, native.single_observation_space, native.single_action_space)
 
-    def reset(self) -> Array:
+    def reset(self) -> Any:
         """Reset every cell, with the seeds of the last ``seed()`` if they are still unused."""
         options = {key: value for one in self._options for key, value in one.items()}
         observations, _ = self.native.reset(seed=self._seeds, options=options)

@@ -14,7 +14,7 @@ SHIPPED = Path(__file__).parents[1] / "weights"
 _FREE = {
     *("num_users", "num_hotspots", "hotspot_radius_m", "cell_size_m", "min_distance_m"),
     *("positions", "los", "shadowing_los_db", "shadowing_nlos_db", "weights", "episode_slots"),
-    *("channel_trace", "trace_units", "trace_episodes", "udi_los"),
+    *("channel_trace", "trace_units", "trace_episodes", "udi_los", "observation"),
 }
 
 

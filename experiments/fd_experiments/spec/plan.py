@@ -23,7 +23,7 @@ MAX_POINTS, MAX_TRIALS, MAX_ROWS = 1000, 500, 2_000_000
 POLICY_KEYS = (
     *("modes", "power", "actions", "power_levels", "power_range_db", "backoffs_db"),
     *("fairness_step", "rate_model", "si_cancellation_db", "max_power_ul_dbm", "max_power_dl_dbm"),
-    *("report_delay_slots", "report_error", "udi_knowledge"),
+    *("report_delay_slots", "report_error", "udi_knowledge", "observation"),
 )
 
 Layers = list[tuple[Where, dict[str, Any]]]
