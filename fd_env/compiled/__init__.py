@@ -13,7 +13,7 @@ import numpy as np
 from numba.core import event
 
 from fd_env.compiled.cache import announce, keep_on_disk
-from fd_env.compiled.linking import OPTIONS, link_into_kernels
+from fd_env.compiled.linking import OPTIONS, KernelCompiler, link_into_kernels
 
 __all__ = ["inline", "kernel", "pasted", "record_type", "subroutine"]
 
@@ -30,7 +30,7 @@ def kernel(function: F) -> F:
     """
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # compiled code overflows without a word too
-    _KERNELS.add(compiled := numba.njit(**OPTIONS)(function))
+    _KERNELS.add(compiled := numba.njit(pipeline_class=KernelCompiler, **OPTIONS)(function))
     keep_on_disk(compiled)
     return cast("F", compiled)
 

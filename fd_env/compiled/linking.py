@@ -20,7 +20,23 @@ from numba.extending import lower_builtin
 OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
+class _Kernel(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is optimised once, as a whole. Numba would first go over each function alone."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
+    """Numba's compiler, writing into a ``_Kernel``."""
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _Kernel(self.state.targetctx.codegen(), function.__name__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class _Unoptimised(_Kernel):
     """Code that is only ever linked into other code."""
 
     def _optimize_final_module(self) -> None:

@@ -121,14 +121,13 @@ def observe(gains: Array, links: Floats, elapsed: float, out: Array) -> None:
     """Write the four blocks that every cell has into ``out`` (N, size). Gains come scaled."""
     first, count = gains.shape[1], links.shape[2]
     for n in range(len(out)):
-        row, demand, price = out[n], links[DEMAND, n], links[PRICE, n]
-        demands, prices = row[first:], row[first + count :]
         for m in range(first):
-            row[m] = gains[n, m]
+            out[n, m] = gains[n, m]
         for link in range(count):
-            demands[link] = demand[link] * count
-            prices[link] = squash(price[link], PRICE_KNEE)
-        row[first + 2 * count] = elapsed
+            out[n, np.uint64(first + link)] = links[DEMAND, n, link] * count
+        for link in range(count):
+            out[n, np.uint64(first + count + link)] = squash(links[PRICE, n, link], PRICE_KNEE)
+        out[n, first + 2 * count] = elapsed
 
 
 def unpack_observation(env: Any, observation: Any) -> Observation:
