@@ -60,7 +60,7 @@ class Cells:
         for feature in self._features:
             feature.deliver(slots, self._gains[self._row])
         step = config.fairness_step
-        settle(self.radio, step, slots, ledger.links, ledger.mode_slots, self.rewards)
+        settle(self.radio, step, slots, ledger.flat, ledger.mode_slots, self.rewards)
         for feature in self._features:
             feature.close_slot(self.rewards)
         self.slot += 1

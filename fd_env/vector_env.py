@@ -19,6 +19,7 @@ from fd_env.rendering import Viewer
 from fd_env.spaces import actions_of, layout_of
 from fd_env.time_limit import check_limit
 
+_MARKS = [f"_{key}" for key in INFO_KEYS]  # Gymnasium's masks of the cells that have each key
 _ONE_ROW_EACH = ("action_masks", "render", "np_random", "np_random_seed")
 _NEXT_STEP = (AutoresetMode.NEXT_STEP, AutoresetMode.NEXT_STEP.value)
 
@@ -110,15 +111,16 @@ class FDCellVectorEnv(VectorEnv[Any, Any, Array]):
             observations, info = self.reset()
             return observations, np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), info
         cells.step(*self._actions.decode(actions, count))
-        slots = cells.slots.view(np.uint8).copy().view(cells.slots.dtype)  # copies fastest as bytes
+        copy = bytearray(cells.slots.tobytes())  # records copy fastest as bytes
+        slots: Array = np.frombuffer(copy, cells.slots.dtype)
         info = {key: slots[key] for key in INFO_KEYS}
         if done := cells.slot == self._last_slot:
             info |= cells.totals()
-        present = np.ones((len(info), count), bool)
-        info.update(zip([f"_{key}" for key in info], present, strict=True))
+        marks = [f"_{key}" for key in info] if done else _MARKS
+        info.update(zip(marks, ~np.zeros((len(marks), count), bool), strict=True))
         if self.render_mode == "human":
             self.render()
-        truncated = np.full(count, done)
+        truncated = np.ones(count, bool) if done else np.zeros(count, bool)
         observations = self._layout.shown(cells.observe())
         return observations, cells.rewards.copy(), np.zeros(count, bool), truncated, info
 

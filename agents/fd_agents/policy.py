@@ -48,7 +48,7 @@ class Policy(View, ABC):
         """
         observations = self.layout.check(observation)
         batch = observations if observations.ndim == 2 else observations[None]
-        self._restart(batch[:, self.layout.slices["elapsed"].start], episode_start)
+        self._restart(batch[:, self._elapsed_column], episode_start)
         slot = Slot(self, batch)
         choices = self.choose(slot)
         if self.config.actions != "schedule":

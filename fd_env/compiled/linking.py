@@ -37,7 +37,13 @@ class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
 
 
 class _Unoptimised(_Kernel):
-    """Code that is only ever linked into other code."""
+    """Code that is only ever linked into a kernel, together with the code that it ``needs``."""
+
+    needs: tuple[Any, ...] = ()
+
+    def add_linking_library(self, library: Any) -> None:
+        if library not in self.needs:
+            self.needs += (library,)
 
     def _optimize_final_module(self) -> None:
         """The kernel does this."""
@@ -67,7 +73,7 @@ def link_into_kernels(function: Callable[..., Any], always_inline: bool) -> None
 
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         code = translated(signature.args)
-        context.add_linking_libs([code.library])
+        context.add_linking_libs([code.library, *code.library.needs])
         return context.call_internal(builder, code.fndesc, signature, values)
 
     infer_global(function, Function(Typing))

@@ -13,6 +13,7 @@ GAIN_LIMIT = 8.0
 SQUASH_LIMIT = 4.0
 PRICE_KNEE = 10.0
 _PER_NEPER = 0.5 / math.log(10)  # 20 dB to a unit
+_NEPERS = np.array(1 / _PER_NEPER)  # an array, which NumPy need not convert on each use
 _CENTRE = 1000.0  # 30 dB is 0
 _WIDEST = 0.99e16  # ratios are clipped so that they are observed within GAIN_LIMIT
 
@@ -80,7 +81,9 @@ class GainScale:
     def gains(self, observed: Array) -> Floats:
         """Observed values (..., M) as linear gains. The lower limit stands for no gain at all."""
         gains = observed.astype(np.float64, order="C")
-        gains *= 1 / _PER_NEPER
+        gains *= _NEPERS
         np.exp(gains, out=gains)
-        _from_ratios(gains.reshape(-1, len(self._scales)), self._scales)
+        _from_ratios(
+            gains if gains.ndim == 2 else gains.reshape(-1, len(self._scales)), self._scales
+        )
         return gains

@@ -8,6 +8,8 @@ deficit, p' = max(0, p + step * (demand - served)), and the reward is
 which telescopes: an episode's return is its total utility less a penalty on the final prices.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from fd_env.compiled import inline, kernel
@@ -25,6 +27,14 @@ class Ledger:
         self.links = np.zeros((9, count, 2 * config.num_users))
         self.links[DEMAND] = config.demands.ravel()
         self.mode_slots = np.zeros((count, 3))
+
+    def __getstate__(self) -> dict[str, Floats]:
+        return {"links": self.links, "mode_slots": self.mode_slots}  # a copy would part the view
+
+    @cached_property
+    def flat(self) -> Floats:
+        """A view of ``links`` whose rows have shape (N * 2K)."""
+        return self.links.reshape(len(self.links), -1)
 
     def totals(self, slots: int) -> dict[str, Array]:
         """Each link's results (N, 2, K) after some slots, and the shares (N, 3) of the modes."""
@@ -46,19 +56,18 @@ def worst_share(airtime: Floats, demand: Floats) -> Floats:
 
 
 @inline
-def _deliver(radio: Record, links: Floats, n: int, first: int, user: int, rate: float) -> None:
+def _deliver(radio: Record, flat: Floats, first: int, user: int, rate: float) -> None:
     if user >= 0:
-        links[THROUGHPUT, n, first + user] += rate
-        links[SERVED, n, first + user] = 1.0 if rate > radio.min_rate else 0.0
+        flat[THROUGHPUT, first + user] += rate
+        flat[SERVED, first + user] = 1.0 if rate > radio.min_rate else 0.0
 
 
 @kernel
 def settle(
-    radio: Record, step: float, slots: Array, links: Floats, mode_slots: Floats, rewards: Floats
+    radio: Record, step: float, slots: Array, flat: Floats, mode_slots: Floats, rewards: Floats
 ) -> None:
-    """Book one slot of each cell. Writes the slots' utilities and the rewards."""
-    cells, count = links.shape[1], links.shape[2]
-    flat = links.reshape(len(links), cells * count)
+    """Book one slot of each cell in a ledger's ``flat``. Writes the utilities and the rewards."""
+    cells, count = len(slots), flat.shape[1] // len(slots)
     demand, served, price, growth = flat[DEMAND], flat[SERVED], flat[PRICE], flat[_GROWTH]
     owed, airtime, wait, longest = flat[OWED], flat[AIRTIME], flat[WAIT], flat[LONGEST_WAIT]
     for k in range(len(served)):
@@ -67,8 +76,8 @@ def settle(
         slot = slots[n]
         slot.utility = utility(radio, slot.rate_ul, slot.rate_dl)
         mode_slots[n, slot.mode if min(slot.rate_ul, slot.rate_dl) > 0.0 else HD] += 1.0
-        _deliver(radio, links, n, 0, slot.ul_user, slot.rate_ul)
-        _deliver(radio, links, n, count // 2, slot.dl_user, slot.rate_dl)
+        _deliver(radio, flat, n * count, slot.ul_user, slot.rate_ul)
+        _deliver(radio, flat, n * count + count // 2, slot.dl_user, slot.rate_dl)
 
     # Loops over all links of all cells at once, each on few arrays, so that they vectorise.
     for k in range(len(growth)):

@@ -1,7 +1,6 @@
 """A finite first-in, first-out queue for each link, counted in whole bits."""
 
 import math
-from typing import NamedTuple
 
 from fd_env.compiled import inline, kernel, record_type
 from fd_env.core import Array, Floats, Ints, Record, squash
@@ -18,12 +17,8 @@ AGE_KNEE = 60.0  # in slots
 EXACT_SLOTS, GROWTH, BINS = 512, 1.005, 2048
 
 
-class Sizes(NamedTuple):
-    """The bits in a packet and in a slot at 1 bit/s/Hz, and the packets that a queue holds."""
-
-    packet_bits: int
-    slot_bits: float
-    queue_packets: int
+SIZES = record_type([("packet_bits", "i8"), ("slot_bits", "f8"), ("queue_packets", "i8")])
+"""The bits in a packet and in a slot at 1 bit/s/Hz, and the packets that a queue holds."""
 
 
 @inline
@@ -74,7 +69,7 @@ def admit(
 
 @inline
 def _drain(
-    queue: Record, born: Array, delays: Floats, sizes: Sizes, now: int, rate: float
+    queue: Record, born: Array, delays: Floats, sizes: Record, now: int, rate: float
 ) -> float:
     """Send from one queue. Returns the rate of the bits that were there to send."""
     bits = min(queue.queued_bits, int(rate * sizes.slot_bits + 1e-6))
@@ -89,7 +84,7 @@ def _drain(
 
 
 @kernel
-def send(queues: Array, born: Array, delays: Floats, slots: Array, sizes: Sizes, now: int) -> None:
+def send(queues: Array, born: Array, delays: Floats, slots: Array, sizes: Record, now: int) -> None:
     """Drain the scheduled queues, and lower each rate to the bits that were there to send."""
     for n in range(len(slots)):
         slot = slots[n]
@@ -125,7 +120,7 @@ def charge(
 
 
 @kernel
-def observe(queues: Array, sizes: Sizes, now: int, out: Array, first: int) -> None:
+def observe(queues: Array, sizes: Record, now: int, out: Array, first: int) -> None:
     """Write the backlogs, the ages and the fills into ``out`` (N, size) from column ``first``."""
     links = queues.shape[1]
     for n in range(len(queues)):

@@ -33,7 +33,8 @@ class Traffic(Feature):
         shape = (len(episodes), 2 * config.num_users)
         self._arrivals, self._weights = Arrivals(config, episodes), config.demands.ravel()
         self._queues = np.zeros(shape, queues.QUEUE)
-        self._sizes = queues.Sizes(config.packet_bits, bits_per_slot(config), config.queue_packets)
+        sizes = config.packet_bits, bits_per_slot(config), config.queue_packets
+        self._sizes = np.array([sizes], queues.SIZES)[0]
         self._born = np.zeros((*shape, config.queue_packets), np.int32)
         self._delays = np.zeros((len(episodes), queues.BINS + 1))
         self._cost, self._now = np.zeros(len(episodes)), 0
@@ -68,7 +69,7 @@ class Traffic(Feature):
             self._admit()
 
     def usable(self, rates: Floats, table: Array) -> Floats:
-        return cap_rates(rates, table, self._queues["queued_bits"] / self._sizes.slot_bits)
+        return cap_rates(rates, table, self._queues["queued_bits"] / bits_per_slot(self.config))
 
     def totals(self) -> dict[str, Array]:
         delays = self._delays.copy()
@@ -94,7 +95,7 @@ class Traffic(Feature):
             self._queues,
             self._born,
             self._arrivals.next(),
-            self._sizes.packet_bits,
+            self.config.packet_bits,
             self._now,
             self._weights,
             self.ledger.links,

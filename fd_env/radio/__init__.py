@@ -1,18 +1,20 @@
 """The physics of a slot: rates, power optimization and the transmission."""
 
 from fd_env.radio.pair_power import optimal_power
-from fd_env.radio.power import least_losses, solve
+from fd_env.radio.power import Solution, least_losses, solve
 from fd_env.radio.rates import Pair, rate, required_sinr, sinr, utility
 from fd_env.radio.record import make_radio
-from fd_env.radio.transmission import TRANSMISSION, pair_ratios, plan_all, transmit
+from fd_env.radio.transmission import TRANSMISSION, pair_ratios, plan, plan_all, transmit
 
 __all__ = [
     "TRANSMISSION",
     "Pair",
+    "Solution",
     "least_losses",
     "make_radio",
     "optimal_power",
     "pair_ratios",
+    "plan",
     "plan_all",
     "rate",
     "required_sinr",

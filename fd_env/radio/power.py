@@ -7,12 +7,16 @@ docs/paper.md derives the candidates below and says where they differ from the p
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from fd_env.compiled import inline, subroutine
 from fd_env.core import FD, SIC, Record
 from fd_env.radio.rates import Pair, float_bits, pair_sinrs, rate, utility
 
 TIE = 1e-12
 """Utilities this close are equal: sums of table rates that tie on paper differ by rounding."""
+_NEAR = 1e-9
+"""Utilities further apart than this are not joined by any run of ties."""
 _REACH = 1.0 + 1e-12
 """Aim this far above a threshold, so that rounding never drops a step."""
 
@@ -44,13 +48,18 @@ def _serves_both(radio: Record, solution: Solution) -> bool:
 
 
 @inline
+def _qualifies(radio: Record, solution: Solution) -> bool:
+    return not radio.need_both or _serves_both(radio, solution)
+
+
+@inline
 def _better(radio: Record, pair: Pair, new: Solution, best: Solution) -> Solution:
     """Ties go to the one that serves both links.
 
     Then they go to the one that gives more to the link with the higher SNR, which favours neither
     direction.
     """
-    if new.utility < best.utility - TIE or (radio.need_both and not _serves_both(radio, new)):
+    if new.utility < best.utility - TIE or not _qualifies(radio, new):
         return best
     if new.utility > best.utility + TIE:
         return new
@@ -109,27 +118,40 @@ def _shannon_sic(radio: Record, pair: Pair, best: Solution) -> Solution:
     return best
 
 
+@inline
+def _at_step(radio: Record, pair: Pair, step: int) -> Solution:
+    """The powers that just reach a downlink threshold, with the best uplink SINR."""
+    target, b, h = radio.thresholds[step] * pair.margin * _REACH, pair.b, pair.h
+    if pair.mode == SIC:
+        x, y = 1.0, target / b
+    elif target * (h + 1.0) <= b:
+        x, y = 1.0, target * (h + 1.0) / b
+    else:
+        x, y = min(1.0, (b / target - 1.0) / h), 1.0
+    rate_ul, rate_dl = rate(radio, pair_sinrs(radio, pair, x, y)[0]), radio.rates[step]
+    return Solution(x, y, rate_ul, rate_dl, utility(radio, rate_ul, rate_dl))
+
+
 @subroutine
 def _table(radio: Record, pair: Pair, best: Solution, floor: float) -> Solution:
-    """For each downlink threshold, the point that just reaches it with the best uplink SINR."""
-    b, h = pair.b, pair.h
+    """The best of the downlink's steps, from the highest that it can reach.
+
+    Which step wins is hard for a processor to guess, so a pass with no such branch first finds the
+    run of steps that can win or tie.
+    """
     top_ul = rate(radio, pair_sinrs(radio, pair, 1.0, 0.0)[0])
+    most, first, last = best.utility, -1, radio.num_steps + 1
     for step in range(radio.num_steps, 0, -1):
-        rate_dl = radio.rates[step]
-        if utility(radio, top_ul, rate_dl) < max(best.utility, floor) - TIE:
+        if utility(radio, top_ul, radio.rates[step]) < max(most, floor) - TIE:
             break
-        target = radio.thresholds[step] * pair.margin * _REACH
-        if target > b:
-            continue
-        if pair.mode == SIC:
-            x, y = 1.0, target / b
-        elif target * (h + 1.0) <= b:
-            x, y = 1.0, target * (h + 1.0) / b
-        else:
-            x, y = min(1.0, (b / target - 1.0) / h), 1.0
-        rate_ul = rate(radio, pair_sinrs(radio, pair, x, y)[0])
-        new = Solution(x, y, rate_ul, rate_dl, utility(radio, rate_ul, rate_dl))
-        best = _better(radio, pair, new, best)
+        if radio.thresholds[step] * pair.margin * _REACH <= pair.b:
+            new = _at_step(radio, pair, step)
+            value = new.utility if _qualifies(radio, new) else -np.inf
+            first += (step - first) * ((value > most + _NEAR) | (first < 0))
+            last += (step - last) * (value >= most - _NEAR)
+            most = max(most, value)
+    for step in range(first, last - 1, -1):
+        best = _better(radio, pair, _at_step(radio, pair, step), best)
     return best
 
 

@@ -55,9 +55,10 @@ def required_sinr(radio: Record, target: float) -> float:
     """The least SINR that carries a rate."""
     if radio.num_steps == 0:
         return float(2.0**target - 1.0)
-    step = 0
-    for lower in range(radio.num_steps):
-        step += radio.rates[lower] < target
+    step, count = 0, radio.num_steps + 1
+    while count > 1:  # bisection, with no branch on the data
+        half = count >> 1
+        step, count = step + half * (radio.rates[np.uint64(step + half - 1)] < target), count - half
     return float(radio.thresholds[step])
 
 

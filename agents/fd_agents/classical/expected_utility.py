@@ -17,13 +17,13 @@ from fd_agents.classical.rician import (
 )
 from fd_agents.slots import Slot, best_of, highest, may_tie
 from fd_env.channel import slot_correlation
-from fd_env.compiled import inline, kernel, subroutine
+from fd_env.compiled import inline, kernel
 from fd_env.core import HD, SIC, Bools, Floats, Ints, Record
-from fd_env.radio import pair_ratios, required_sinr, utility
+from fd_env.radio import Solution, pair_ratios, plan, required_sinr, utility
 
 
-class _Plans(NamedTuple):
-    """Planned powers and rates (2, N, choices), with all that their chances depend on."""
+class _Knowledge(NamedTuple):
+    """All that the chances of N cells depend on, besides what is sent."""
 
     radio: Record
     tables: Tables
@@ -34,115 +34,132 @@ class _Plans(NamedTuple):
     between_users: float
     reports: Floats
     means: Floats
-    powers: Floats
-    rates: Floats
+    beliefs: Floats
+    """Scratch (2K, 2) for the belief in each link's SNR, in the cell at hand."""
 
 
 @inline
-def _believe(plans: _Plans, n: int, out: Floats) -> None:
-    """Write the belief in each link's SNR into ``out`` (2K, 2)."""
-    for link in range(2 * plans.users):
-        user = link % plans.users
-        scale = plans.radio.ul_scale if link < plans.users else plans.radio.dl_scale
-        report, mean = plans.reports[n, user] * scale, plans.means[n, user] * scale
-        out[link, 0], out[link, 1] = belief(report, mean, plans.to_bs)
+def _believe(known: _Knowledge, n: int) -> None:
+    for link in range(2 * known.users):
+        user = link % known.users
+        scale = known.radio.ul_scale if link < known.users else known.radio.dl_scale
+        report, mean = known.reports[n, user] * scale, known.means[n, user] * scale
+        known.beliefs[link, 0], known.beliefs[link, 1] = belief(report, mean, known.to_bs)
 
 
 @inline
-def _clear_chances(plans: _Plans, beliefs: Floats, n: int, row: int, c: int) -> tuple[float, float]:
+def _belief_in(known: _Knowledge, link: int) -> Belief:
+    return Belief(known.beliefs[link, 0], known.beliefs[link, 1])
+
+
+@inline
+def _clear_chances(known: _Knowledge, row: int, sent: Solution) -> tuple[float, float]:
     """The chances of the uplink, and of the downlink if no uplink disturbed it."""
-    radio, tails, x, y = (
-        plans.radio,
-        plans.tables.tails,
-        plans.powers[0, n, c],
-        plans.powers[1, n, c],
-    )
-    up, down = plans.table[row, 0], plans.users + plans.table[row, 1]
-    uplink = downlink = 0.0
-    if plans.rates[0, n, c] > 0.0:
-        level = required_sinr(radio, plans.rates[0, n, c]) * (y * radio.inr_self + 1.0) / x
-        uplink = chance_above(tails, Belief(beliefs[up, 0], beliefs[up, 1]), level)
-    if plans.rates[1, n, c] > 0.0:
-        level = required_sinr(radio, plans.rates[1, n, c]) / y
-        downlink = chance_above(tails, Belief(beliefs[down, 0], beliefs[down, 1]), level)
+    radio, tails, uplink, downlink = known.radio, known.tables.tails, 0.0, 0.0
+    if sent.rate_ul > 0.0:
+        level = required_sinr(radio, sent.rate_ul) * (sent.p_dl * radio.inr_self + 1.0) / sent.p_ul
+        uplink = chance_above(tails, _belief_in(known, known.table[row, 0]), level)
+    if sent.rate_dl > 0.0:
+        level = required_sinr(radio, sent.rate_dl) / sent.p_dl
+        downlink = chance_above(tails, _belief_in(known, known.users + known.table[row, 1]), level)
     return uplink, downlink
 
 
-@subroutine
-def _chances(plans: _Plans, beliefs: Floats, n: int, c: int) -> tuple[float, float]:
-    """The chances that a choice's rates decode: over a and b exactly, and over h by quantiles."""
-    radio, tails, row = plans.radio, plans.tables.tails, c % len(plans.table)
-    i, j, mode = plans.table[row, 0], plans.table[row, 1], plans.table[row, 2]
-    uplink, clear = _clear_chances(plans, beliefs, n, row, c)
-    need_ul = required_sinr(radio, plans.rates[0, n, c])
-    need_dl = required_sinr(radio, plans.rates[1, n, c])
+@inline
+def _downlink_chance(known: _Knowledge, n: int, row: int, sent: Solution, clear: float) -> float:
+    """The chance that the downlink decodes, over b exactly and over h by its quantiles."""
+    radio, tails = known.radio, known.tables.tails
+    i, j, mode = known.table[row, 0], known.table[row, 1], known.table[row, 2]
+    need_ul, need_dl = required_sinr(radio, sent.rate_ul), required_sinr(radio, sent.rate_dl)
     if mode == HD or need_dl == 0.0 or (mode == SIC and need_ul == 0.0):
-        return uplink, clear
-    _, _, report = pair_ratios(radio, plans.reports[n], plans.users, i, j)
-    _, _, mean = pair_ratios(radio, plans.means[n], plans.users, i, j)
-    h = belief(report, mean, plans.between_users)
-    b = Belief(beliefs[plans.users + j, 0], beliefs[plans.users + j, 1])
-    x, y, total = plans.powers[0, n, c], plans.powers[1, n, c], 0.0
+        return clear
+    _, _, report = pair_ratios(radio, known.reports[n], known.users, i, j)
+    _, _, mean = pair_ratios(radio, known.means[n], known.users, i, j)
+    b, h = _belief_in(known, known.users + j), belief(report, mean, known.between_users)
+    total = 0.0
     for k in range(QUANTILES):
-        udi = x * quantile(plans.tables.offsets, h, k)
-        despite = need_dl * (udi + 1.0) / y
+        udi = sent.p_ul * quantile(known.tables.offsets, h, k)
+        despite = need_dl * (udi + 1.0) / sent.p_dl
         total += chance_above(tails, b, despite)
         if mode == SIC:  # the uplink is decoded and cancelled as long as b is below this
-            cancels = min((udi / need_ul - 1.0) / y, despite)
+            cancels = min((udi / need_ul - 1.0) / sent.p_dl, despite)
             total += max(0.0, clear - chance_above(tails, b, cancels))
-    return uplink, total / QUANTILES
+    return total / QUANTILES
 
 
 @kernel
-def _all_chances(plans: _Plans, beliefs: Floats, out: Floats) -> None:
+def _chances(known: _Knowledge, powers: Floats, rates: Floats, out: Floats) -> None:
     for n in range(out.shape[1]):
-        _believe(plans, n, beliefs)
+        _believe(known, n)
         for c in range(out.shape[2]):
-            out[0, n, c], out[1, n, c] = _chances(plans, beliefs, n, c)
+            row = c % len(known.table)
+            sent = Solution(powers[0, n, c], powers[1, n, c], rates[0, n, c], rates[1, n, c], 0.0)
+            out[0, n, c], clear = _clear_chances(known, row, sent)
+            out[1, n, c] = _downlink_chance(known, n, row, sent, clear)
 
 
 @inline
-def _score(
-    radio: Record, rates: Floats, prices: Floats, n: int, row: int, c: int, ul: float, dl: float
+def _expected_score(
+    known: _Knowledge,
+    backlog: Floats,
+    prices: Floats,
+    n: int,
+    row: int,
+    sent: Solution,
+    best: float,
 ) -> float:
-    """Expected utility and prices earned, when the links have the chances ``ul`` and ``dl``."""
-    earned = prices[0, n, row] * ul * (rates[0, n, c] > radio.min_rate)
-    earned += prices[1, n, row] * dl * (rates[1, n, c] > radio.min_rate)
-    return float(utility(radio, rates[0, n, c] * ul, rates[1, n, c] * dl) + earned)
+    """Expected utility and prices earned; or, if that is surely below ``best``, a ceiling on it."""
+    radio = known.radio
+    rate_ul = min(sent.rate_ul, backlog[known.table[row, 0]])
+    rate_dl = min(sent.rate_dl, backlog[known.users + known.table[row, 1]])
+    worth_ul = utility(radio, rate_ul, 0.0) + prices[0, n, row] * (rate_ul > radio.min_rate)
+    worth_dl = utility(radio, 0.0, rate_dl) + prices[1, n, row] * (rate_dl > radio.min_rate)
+    uplink, downlink = _clear_chances(known, row, sent)
+    if may_tie(uplink * worth_ul + downlink * worth_dl, best):
+        downlink = _downlink_chance(known, n, row, sent, downlink)
+    return float(uplink * worth_ul + downlink * worth_dl)
 
 
 @kernel
 def _best_expected(
-    plans: _Plans,
-    usable: Floats,
+    known: _Knowledge,
+    margins: Floats,
+    backlogs: Floats,
     prices: Floats,
     allowed: Bools,
     keys: Ints,
-    beliefs: Floats,
     scores: Floats,
     out: Ints,
 ) -> None:
     """Write each cell's best choice, for prices of at least 0.
 
-    The score with an undisturbed downlink is a ceiling, so only the choices whose ceiling reaches
-    the best score so far need the sum over h. The highest ceiling goes first.
+    No choice earns more than its prices and its planned utility, which falls as the back-off
+    grows. So a pair's larger back-offs are planned only while it can still win.
     """
-    radio, rows = plans.radio, len(plans.table)
+    rows, table = len(known.table), known.table
     for n in range(len(out)):
-        _believe(plans, n, beliefs)
-        for start in range(0, len(scores), rows):
-            for row in range(rows):
-                c = start + row
-                ul, dl = _clear_chances(plans, beliefs, n, row, c)
-                ceiling = _score(radio, usable, prices, n, row, c, ul, dl)
-                scores[c] = ceiling if allowed[n, c] else -np.inf
-        first, best = highest(scores), -np.inf
-        for turn in range(-1, len(scores)):
-            c = first if turn < 0 else turn
-            if turn != first and may_tie(scores[c], best):
-                ul, dl = _chances(plans, beliefs, n, c)
-                scores[c] = _score(radio, usable, prices, n, c % rows, c, ul, dl)
-                best = max(best, scores[c])
+        _believe(known, n)
+        for row in range(rows):
+            scores[row] = prices[0, n, row] + prices[1, n, row]
+        dearest, best, backlog = (
+            highest(scores[:rows]),
+            -np.inf,
+            backlogs[min(n, len(backlogs) - 1)],
+        )
+        for turn in range(rows):
+            row = dearest if turn == 0 else turn - (turn <= dearest)  # a likely winner goes first
+            i, j, mode = table[row, 0], table[row, 1], table[row, 2]
+            ceiling, at_margin = np.inf, 0.0
+            for level in range(len(margins)):
+                c, margin = level * rows + row, margins[level]
+                scores[c] = -np.inf
+                if allowed[n, c] and (margin < at_margin or may_tie(ceiling, best)):
+                    sent = plan(known.radio, known.reports[n], known.users, i, j, mode, margin)
+                    ceiling = sent.utility + prices[0, n, row] + prices[1, n, row]
+                    at_margin = margin
+                    if may_tie(ceiling, best):
+                        scores[c] = _expected_score(known, backlog, prices, n, row, sent, best)
+                        best = max(best, scores[c])
         out[n] = best_of(scores, keys[n])
 
 
@@ -160,24 +177,30 @@ class ExpectedUtility(Optimal):
         ageing = slot_correlation(config) ** config.report_delay_slots
         fresh = ageing * math.sqrt(1 - config.report_error)
         self._correlations = (fresh, fresh if config.udi_knowledge == "full" else 0.0)
-        self._beliefs = np.empty((2 * config.num_users, len(Belief._fields)))
 
     def chances(self, slot: Slot, planned: tuple[Floats, Floats]) -> Floats:
         """The chance (2, N, choices) that each planned rate gets through."""
-        out = np.empty(planned[1].shape)
-        _all_chances(self._plans(slot, planned), self._beliefs, out)
+        powers, rates = planned
+        if powers.shape != rates.shape or rates.shape[:2] != (2, len(slot.observations)):
+            raise ValueError("planned must be the powers and rates that this slot's plan returned")
+        out = np.empty(rates.shape)
+        _chances(self._knowledge(slot), powers, rates, out)
         return out
 
     def best_choices(self, slot: Slot, prices: Floats) -> Ints:
-        plans = self._plans(slot, slot.planned_backoffs)
-        usable, out = slot.usable(plans.rates), np.empty(len(slot.observations), np.int64)
-        allowed, scores = slot.allowed(usable), np.empty(self.actions.num_choices)
-        _best_expected(plans, usable, prices, allowed, slot.tie_keys, self._beliefs, scores, out)
+        count, choices = len(slot.observations), self.actions.num_choices
+        if slot.has("need"):
+            allowed = slot.allowed(slot.usable(slot.planned_backoffs[1]))
+        else:
+            allowed = np.ones((count, choices), bool)
+        known, scores, out = self._knowledge(slot), np.empty(choices), np.empty(count, np.int64)
+        keys = slot.tie_keys
+        _best_expected(known, self.margins, slot.backlogs, prices, allowed, keys, scores, out)
         return out
 
-    def _plans(self, slot: Slot, planned: tuple[Floats, Floats]) -> _Plans:
+    def _knowledge(self, slot: Slot) -> _Knowledge:
         reported = slot.number.min() >= self.config.report_delay_slots
-        return _Plans(
+        return _Knowledge(
             self.radio,
             rician_tables(),
             self.actions.table,
@@ -185,5 +208,5 @@ class ExpectedUtility(Optimal):
             *(self._correlations if reported else (0.0, 0.0)),
             slot.gains,
             slot.read("mean_gain"),
-            *planned,
+            np.empty((2 * self.config.num_users, len(Belief._fields))),
         )

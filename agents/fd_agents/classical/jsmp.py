@@ -22,7 +22,7 @@ from fd_agents.slots import (
     pair_rates,
     rates_alone,
 )
-from fd_env.compiled import inline, kernel, subroutine
+from fd_env.compiled import inline, kernel
 from fd_env.core import FD, SIC, Floats, Ints, Record
 from fd_env.radio import least_losses, utility
 from fd_env.spaces import pair_choice
@@ -58,9 +58,9 @@ def _virtual_user_utility(radio: Record, rates: Rates, downlink: bool) -> float:
     return utility(radio, rates.ul, rates.dl) if own > radio.min_rate and other > 0.0 else _UNSERVED
 
 
-@subroutine
+@inline
 def _link_utility(
-    cell: Outlook, modes: Ints, survey: Survey, link: int, floor: float, key: int
+    cell: Outlook, modes: Ints, survey: Survey, link: int, floor: float
 ) -> tuple[float, int]:
     """Step 3: a link's best utility Q over the choices that serve it, and that choice.
 
@@ -74,7 +74,10 @@ def _link_utility(
     if alone > radio.min_rate and allows(cell, i, j, rates):
         half = utility(radio, rates.ul, rates.dl)
     best, choice = max(max(floor, half - 2 * TIE), _UNSERVED / 2), -1
-    partner, first_mode = draw(key, _FIRST_PARTNER, users), draw(key, _FIRST_MODE, len(modes))
+    partner, first_mode = (
+        draw(cell.key, _FIRST_PARTNER, users),
+        draw(cell.key, _FIRST_MODE, len(modes)),
+    )
     for _ in range(users if alone > radio.min_rate else 0):
         i, j = (partner, user) if downlink else (user, partner)
         most = Rates(survey.alone[i], survey.alone[users + j])
@@ -90,29 +93,29 @@ def _link_utility(
     return (half, link) if half > best + TIE else (best, choice)
 
 
-@subroutine
+@inline
 def _pick_link(
-    cell: Outlook, modes: Ints, survey: Survey, counters: Floats, key: int
-) -> tuple[int, int]:
-    """Step 4: the link with the largest Q + c, and its choice. Both are -1 if none can be served.
+    cell: Outlook, modes: Ints, survey: Survey, counters: Floats
+) -> tuple[int, int, float]:
+    """Step 4: the link with the largest Q + c, its choice and its Q; -1 if none can be served.
 
     Links are tried from the most promising down, so most need no look. Of equal links the first
     in a rotation from a random one wins.
     """
     hopes, links = survey.hopes, len(counters)
-    start = draw(key, _FIRST_LINK, links)
+    start = draw(cell.key, _FIRST_LINK, links)
     for link in range(links):
         hopes[link] += _tilted(counters, link, start)
-    best, picked, choice = -np.inf, -1, -1
+    best, picked, choice, value = -np.inf, -1, -1, _UNSERVED
     for _ in range(links):
         link = highest(hopes)
         if hopes[link] <= best + TIE:
             break
         hopes[link], counter = -np.inf, _tilted(counters, link, start)
-        q, c = _link_utility(cell, modes, survey, link, best - counter, key)
+        q, c = _link_utility(cell, modes, survey, link, best - counter)
         if c >= 0:
-            best, picked, choice = q + counter, link, c
-    return picked, choice
+            best, picked, choice, value = q + counter, link, c, q
+    return picked, choice, value
 
 
 @inline
@@ -121,7 +124,7 @@ def _tilted(counters: Floats, link: int, start: int) -> float:
     return float(counters[link] - 4 * TIE * (link - start + len(counters) * (link < start)))
 
 
-@subroutine
+@inline
 def _survey(cell: Outlook, modes: Ints, survey: Survey) -> None:
     radio, gains, users, alone, hopes = (
         cell.radio,
@@ -167,7 +170,6 @@ def _schedule(
     cells: Outlooks,
     modes: Ints,
     table: Ints,
-    keys: Ints,
     step: float,
     demands: Floats,
     counters: Floats,
@@ -181,13 +183,17 @@ def _schedule(
     for n in range(len(counters)):
         cell = outlook_of(cells, n)
         _survey(cell, modes, survey)
-        link, choice = _pick_link(cell, modes, survey, counters[n], keys[n])
+        link, choice, q = _pick_link(cell, modes, survey, counters[n])
         if choice < 0:
             choice = highest(survey.alone)
         elif len(modes) == 2 and table[choice, 2] == SIC:  # SIC only where it changes something
             i, j = table[choice, 0], table[choice, 1]
-            if _optimize_power(cell, FD, i, j, 0.0) == _optimize_power(cell, SIC, i, j, 0.0):
-                choice = pair_choice(cell.users, 0, i, j)
+            as_fd = pair_choice(cell.users, 0, i, j)
+            if survey.ceilings[as_fd] > q - TIE:
+                rates = _optimize_power(cell, FD, i, j, 0.0)
+                reaches = utility(cell.radio, rates.ul, rates.dl) == q
+                if reaches and rates == _optimize_power(cell, SIC, i, j, 0.0):
+                    choice = as_fd
         _charge(step, demands[min(n, len(demands) - 1)], link, counters[n])
         picks[n], choices[n] = link, choice
 
@@ -206,7 +212,7 @@ class JSMP(Policy):
     def __init__(self, env: Any, step: float = 0.5, backoff_db: float | None = None) -> None:
         super().__init__(env, backoff_db)
         self.step = non_negative("step", step)
-        self._weights = self.config.demands.ravel()
+        self._weights = self.config.demands.reshape(1, -1)
         if self._weights.sum() > 1 + 1e-9:
             raise ValueError(
                 f"weights sum to {self._weights.sum():.4g}, but JSMP picks one link a slot and so "
@@ -225,9 +231,8 @@ class JSMP(Policy):
             slot.outlooks,
             self.actions.pair_modes,
             self.actions.table,
-            slot.tie_keys,
             self.step,
-            slot.demands if slot.has("backlog") else self._weights[None],
+            slot.demands if slot.has("backlog") else self._weights,
             counters,
             self._scratch,
             picks,

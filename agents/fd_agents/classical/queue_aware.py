@@ -55,7 +55,7 @@ class MaxWeight(Policy):
         self._weighing = _weighing(self.config, exponent, price_weight, downlink_weight)
 
     def choose(self, slot: Slot) -> Ints:
-        terms = self._weighing.terms(slot, slot.read("backlog"), 1.0)
+        terms = self._weighing.terms(slot, slot.backlogs, 1.0)
         return slot.best_weighted(*terms) + self.first_choice
 
 

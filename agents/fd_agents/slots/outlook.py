@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+from fd_agents.slots.ties import tie_key
 from fd_env.compiled import inline, kernel, pasted, subroutine
-from fd_env.core import HD, Floats, Ints, Record
+from fd_env.core import HD, Array, Floats, Ints, Record
 from fd_env.features import needs_met
 from fd_env.radio import Pair, pair_ratios, rate, solve
 
@@ -14,6 +15,9 @@ class Outlooks(NamedTuple):
     radio: Record
     margin: float
     count_pairs: bool
+    observations: Array
+    elapsed_column: int
+    episode_slots: int
     gains: Floats
     backlogs: Floats
     needs: Floats
@@ -35,6 +39,8 @@ class Outlook(NamedTuple):
     least_met: int
     """How many needs a choice must meet for the window's mask to allow it."""
     users: int
+    key: int
+    """The seed for breaking ties."""
 
 
 class Rates(NamedTuple):
@@ -57,6 +63,7 @@ def outlook_of(cells: Outlooks, n: int) -> Outlook:
         cells.needs[row],
         cells.least_met[row],
         len(backlog) // 2,
+        tie_key(cells.observations[n], cells.elapsed_column, cells.episode_slots),
     )
 
 

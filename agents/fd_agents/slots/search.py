@@ -92,7 +92,6 @@ def best_weighted(
     modes: Ints,
     weights: Floats,
     prices: Floats,
-    keys: Ints,
     scratch: Floats,
     out: Ints,
 ) -> None:
@@ -120,7 +119,7 @@ def best_weighted(
                 i, j, mode = table[c, 0], table[c, 1], table[c, 2]
                 scores[c] = _pair_score(cell, modes, weight, price, i, j, mode)
                 best = max(best, scores[c])
-        out[n] = best_of(scores, keys[n])
+        out[n] = best_of(scores, cell.key)
 
 
 @kernel

@@ -45,7 +45,8 @@ class View:
         self.margins = self.actions.margins * clearance
         self.margin = float(self.margins[level])
         self.first_choice = level * len(self.actions.table)
-        links = 2 * self.config.num_users
+        self._elapsed_column = self.layout.slices["elapsed"].start
+        self._count_pairs, links = pairs_count(self.config), 2 * self.config.num_users
         self._no_queues = np.full((1, links), np.inf)
         self._no_window = np.zeros((1, links)), np.zeros(1, np.int64)
 
@@ -83,10 +84,14 @@ class Slot:
         return demands
 
     @_kept
+    def backlogs(self) -> Floats:
+        """The most that each link has to send (N, 2K); one row of infinities without queues."""
+        return self.read("backlog") if self.has("backlog") else self._view._no_queues
+
+    @_kept
     def tie_keys(self) -> Ints:
         """Seeds (N) for breaking ties, the same whenever the observation is."""
-        elapsed = self._layout.slices["elapsed"].start
-        return tie_keys(self.observations, elapsed, self._config.episode_slots)
+        return tie_keys(self.observations, self._view._elapsed_column, self._config.episode_slots)
 
     def plan(self, margin: float | Floats) -> tuple[Floats, Floats]:
         """The powers and the rates, each (2, N, choices), that the power rule gives at a margin."""
@@ -111,7 +116,7 @@ class Slot:
         """Rates (2, N, choices), cut to what the queues hold."""
         if not self.has("backlog"):
             return rates
-        return cap_rates(rates, self._table_for(rates), self.read("backlog"))
+        return cap_rates(rates, self._table_for(rates), self.backlogs)
 
     @property
     def served(self) -> Bools:
@@ -186,10 +191,8 @@ class Slot:
         if np.count_nonzero(np.isfinite(terms)) < terms.size:
             raise ValueError("weights and prices must be finite; look for a division by 0")
         scratch, out = np.empty((2, len(self._table))), np.empty(terms.shape[1], np.int64)
-        modes, keys = self._view.actions.pair_modes, self.tie_keys
-        search.best_weighted(
-            self.outlooks, self._table, modes, terms[0], terms[1], keys, scratch, out
-        )
+        modes = self._view.actions.pair_modes
+        search.best_weighted(self.outlooks, self._table, modes, terms[0], terms[1], scratch, out)
         return out
 
     def powers_of(self, choices: Ints) -> Floats:
@@ -201,19 +204,27 @@ class Slot:
         """The planned rate of each link (N, 2K) under choices (N), cut to what its queue holds."""
         rates = np.zeros((len(choices), 2 * self._layout.users))
         search.spread_rates(self._transmit(choices), rates)
-        return np.minimum(rates, self.read("backlog")) if self.has("backlog") else rates
+        return np.minimum(rates, self.backlogs, out=rates)
 
     @_kept
     def outlooks(self) -> Outlooks:
         """The slot for kernels that plan choices one at a time."""
-        view, count_pairs = self._view, pairs_count(self._config)
-        backlogs = self.read("backlog") if self.has("backlog") else view._no_queues
-        known = view.radio, view.margin, count_pairs, self.gains, backlogs
-        if not self.has("need"):
-            return Outlooks(*known, *view._no_window)
-        needs, left = self._window()
-        cells = Outlooks(*known, needs, np.zeros(len(needs), np.int64))
-        find_least_met(cells, self._table, needs_due(needs, left), np.empty(needs.shape[1]))
+        view, has_window = self._view, self.has("need")
+        if has_window:
+            needs, left = self._window()
+        cells = Outlooks(
+            view.radio,
+            view.margin,
+            view._count_pairs,
+            np.ascontiguousarray(self.observations),
+            view._elapsed_column,
+            self._config.episode_slots,
+            self.gains,
+            self.backlogs,
+            *((needs, np.zeros(len(needs), np.int64)) if has_window else view._no_window),
+        )
+        if has_window:
+            find_least_met(cells, self._table, needs_due(needs, left), np.empty(needs.shape[1]))
         return cells
 
     def _window(self) -> tuple[Floats, Floats]:

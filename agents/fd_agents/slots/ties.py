@@ -33,20 +33,26 @@ def may_tie(ceiling: float, best: float) -> bool:
     return ceiling > -np.inf and ceiling >= best - _NEAR * (1.0 + abs(best))
 
 
-@kernel
-def _keys(observations: Array, elapsed: int, slots: int, out: Ints) -> None:
-    for n in range(len(out)):
-        key = round(np.float64(observations[n, elapsed]) * slots) << (_KEY_GAINS * _KEY_BITS)
-        for k in range(_KEY_GAINS):
-            key += int(observations[n, k] * _KEY_STEPS) << (_KEY_BITS * k)
-        out[n] = key
-
-
-def tie_keys(observations: Array, elapsed: int, slots: int) -> Ints:
-    """A seed for each observation, from its first gains and its slot's number.
+@inline
+def tie_key(observation: Array, elapsed: int, slots: int) -> int:
+    """A seed from an observation's first gains and its slot's number.
 
     Column ``elapsed`` holds that number as a share of the episode's ``slots``.
     """
+    key = round(np.float64(observation[elapsed]) * slots) << (_KEY_GAINS * _KEY_BITS)
+    for k in range(_KEY_GAINS):
+        key += int(observation[k] * _KEY_STEPS) << (_KEY_BITS * k)
+    return np.int64(key)  # type: ignore[return-value]  # uncompiled, a Python int would not wrap
+
+
+@kernel
+def _keys(observations: Array, elapsed: int, slots: int, out: Ints) -> None:
+    for n in range(len(out)):
+        out[n] = tie_key(observations[n], elapsed, slots)
+
+
+def tie_keys(observations: Array, elapsed: int, slots: int) -> Ints:
+    """``tie_key`` of each observation."""
     out = np.empty(len(observations), np.int64)
     _keys(np.ascontiguousarray(observations), elapsed, slots, out)
     return out
