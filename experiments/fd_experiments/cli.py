@@ -218,15 +218,18 @@ def watch(
 
 
 @app.command()
-def bench(quick: Annotated[bool, typer.Option(help="One short, rough round.")] = False) -> None:
+def bench(
+    quick: Annotated[bool, typer.Option(help="One short, rough round.")] = False,
+    cold: Annotated[bool, typer.Option(help="Also time the first use, with no cache.")] = False,
+) -> None:
     """Measure speed and memory against reference envs, on one core."""
     from fd_experiments.bench import Row, measure
 
     table = Table(*Row._fields, box=None)
     with stderr.status("measuring"):
-        for row in measure(quick):
+        for row in measure(quick, cold):
             table.add_row(*row)
-    Console(width=max(stdout.width, 110)).print(table)
+    Console(width=max(stdout.width, 130)).print(table)
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """Optional parts of the cell. Each is one module, and acts on a slot in the order listed here."""
 
 from fd_env.config import CellConfig
+from fd_env.features.arrivals import Arrivals
 from fd_env.features.fairness import DEMAND, PRICE, Ledger, settle, worst_share
 from fd_env.features.feature import Feature
 from fd_env.features.reports import Reports
@@ -10,6 +11,7 @@ from fd_env.features.window import Window, needs_due, needs_met, pairs_count, re
 __all__ = [
     "DEMAND",
     "PRICE",
+    "Arrivals",
     "Ledger",
     "Reports",
     "cap_rates",

@@ -1,0 +1,86 @@
+"""The paths that the benchmark times. Each returns steps or slots a second of processor time."""
+
+import time
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+import fd_agents
+from fd_env.channel import open_source
+from fd_env.config import CellConfig, config_of
+from fd_env.core import Stream, episode_of, normals, states_of
+from fd_env.features import Arrivals
+from fd_experiments.playing import Maker, batch_size, build, run_episodes
+
+_SAMPLED_ACTIONS = 32  # for a vector env; they are used in turn
+_BLOCK_GAINS, _BLOCK_SLOTS = 96_000, 256  # the most that the envs draw at once
+
+
+def scalar(env_id: str, steps: int) -> float:
+    """``gym.make`` under random actions, resets included."""
+    env = gym.make(env_id)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(min(steps, 1000))]
+    started = time.process_time()
+    env.reset(seed=0)
+    for step in range(steps):
+        _, _, terminated, truncated, _ = env.step(actions[step % 1000])
+        if terminated or truncated:
+            env.reset()
+    return _rate(steps, started)
+
+
+def vector(env_id: str, envs: int, steps: int) -> float:
+    """``gym.make_vec`` under random actions, from its reset on."""
+    env = gym.make_vec(env_id, envs)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(_SAMPLED_ACTIONS)]
+    started = time.process_time()
+    env.reset(seed=0)
+    for step in range(steps):
+        env.step(actions[step % _SAMPLED_ACTIONS])
+    return _rate(envs * steps, started)
+
+
+def draws(env_id: str, envs: int, steps: int) -> float:
+    """An env's floor: the fading, report noise and arrivals of its slots, and nothing else."""
+    config, episodes = config_of(gym.make(env_id)), [episode_of(seed) for seed in range(envs)]
+    source, reports = open_source(config, episodes), states_of(episodes, Stream.REPORTS)
+    arrivals = Arrivals(config, episodes) if config.traffic != "full_buffer" else None
+    rows = min(max(_BLOCK_GAINS // source.mean.size, 1), _BLOCK_SLOTS)
+    block, blocks = np.empty((rows, *source.mean.shape)), max(steps // rows, 1)
+    started = time.process_time()
+    for _ in range(blocks):
+        source.fill(block)
+        if config.report_error > 0:
+            normals(reports, rows, block.shape[2], 2)
+        for _ in range(rows if arrivals else 0):
+            arrivals.next()  # type: ignore[union-attr]
+    return _rate(envs * blocks * rows, started)
+
+
+def jsmp_loop(steps: int) -> float:
+    """The README's loop: JSMP on one observation at a time."""
+    env = gym.make("FDCell-v0")
+    policy, started = fd_agents.JSMP(env), time.process_time()
+    observation, _ = env.reset(seed=0)
+    for _ in range(steps):
+        observation, _, _, truncated, _ = env.step(policy.predict(observation)[0])
+        if truncated:
+            observation, _ = env.reset()
+    return _rate(steps, started)
+
+
+def played(policy: str, env_id: str, drops: int | None, slots: int, **options: Any) -> float:
+    """A policy through the code that ``fdcell run`` uses; on a full batch for ``drops`` of None."""
+    config: CellConfig = config_of(gym.make(env_id, episode_slots=slots, **options))
+    seeds, started = range(drops or batch_size(config)), time.process_time()
+    run_episodes(partial(build, Maker(policy, {}), config), config, seeds)
+    return _rate(len(seeds) * slots, started)
+
+
+def _rate(count: int, started: float) -> float:
+    tick = time.get_clock_info("process_time").resolution  # a quick round can end within one
+    return count / max(time.process_time() - started, tick)
