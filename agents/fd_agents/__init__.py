@@ -3,8 +3,10 @@
 from fd_agents.bounds import upper_bound
 from fd_agents.classical import (
     JSMP,
+    OLLA,
     DelayAwareFair,
     ExpectedUtility,
+    ExpectedUtilityMemory,
     Greedy,
     MaxWeight,
     Optimal,
@@ -18,8 +20,10 @@ from fd_agents.slots import Slot
 
 __all__ = [
     "JSMP",
+    "OLLA",
     "DelayAwareFair",
     "ExpectedUtility",
+    "ExpectedUtilityMemory",
     "Greedy",
     "MaxWeight",
     "Optimal",

@@ -3,13 +3,17 @@
 from fd_agents.classical.baselines import Greedy, ProportionalFair, Random, RoundRobin
 from fd_agents.classical.expected_utility import ExpectedUtility
 from fd_agents.classical.jsmp import JSMP
+from fd_agents.classical.memory import ExpectedUtilityMemory
+from fd_agents.classical.olla import OLLA
 from fd_agents.classical.optimal import Optimal
 from fd_agents.classical.queue_aware import DelayAwareFair, MaxWeight
 
 __all__ = [
     "JSMP",
+    "OLLA",
     "DelayAwareFair",
     "ExpectedUtility",
+    "ExpectedUtilityMemory",
     "Greedy",
     "MaxWeight",
     "Optimal",

@@ -34,6 +34,7 @@ class _Knowledge(NamedTuple):
     between_users: float
     reports: Floats
     means: Floats
+    trust: Floats
     beliefs: Floats
     """Scratch (2K, 2) for the belief in each link's SNR, in the cell at hand."""
 
@@ -99,6 +100,11 @@ def _chances(known: _Knowledge, powers: Floats, rates: Floats, out: Floats) -> N
 
 
 @inline
+def _moved(chance: float, trust: float) -> float:
+    return chance + trust * (1.0 - chance if trust > 0.0 else chance)
+
+
+@inline
 def _expected_score(
     known: _Knowledge,
     backlog: Floats,
@@ -109,15 +115,15 @@ def _expected_score(
     best: float,
 ) -> float:
     """Expected utility and prices earned; or, if that is surely below ``best``, a ceiling on it."""
-    radio = known.radio
+    radio, trust = known.radio, known.trust[n, row]
     rate_ul = min(sent.rate_ul, backlog[known.table[row, 0]])
     rate_dl = min(sent.rate_dl, backlog[known.users + known.table[row, 1]])
     worth_ul = utility(radio, rate_ul, 0.0) + prices[0, n, row] * (rate_ul > radio.min_rate)
     worth_dl = utility(radio, 0.0, rate_dl) + prices[1, n, row] * (rate_dl > radio.min_rate)
     uplink, downlink = _clear_chances(known, row, sent)
-    if may_tie(uplink * worth_ul + downlink * worth_dl, best):
+    if may_tie(uplink * worth_ul + _moved(downlink, trust) * worth_dl, best):
         downlink = _downlink_chance(known, n, row, sent, downlink)
-    return float(uplink * worth_ul + downlink * worth_dl)
+    return float(uplink * worth_ul + _moved(downlink, trust) * worth_dl)
 
 
 @kernel
@@ -184,7 +190,7 @@ class ExpectedUtility(Optimal):
         if powers.shape != rates.shape or rates.shape[:2] != (2, len(slot.observations)):
             raise ValueError("planned must be the powers and rates that this slot's plan returned")
         out = np.empty(rates.shape)
-        _chances(self._knowledge(slot), powers, rates, out)
+        _chances(self._knowledge(slot, np.empty((0, 0))), powers, rates, out)
         return out
 
     def best_choices(self, slot: Slot, prices: Floats) -> Ints:
@@ -193,12 +199,16 @@ class ExpectedUtility(Optimal):
             allowed = slot.allowed(slot.usable(slot.planned_backoffs[1]))
         else:
             allowed = np.ones((count, choices), bool)
-        known, scores, out = self._knowledge(slot), np.empty(choices), np.empty(count, np.int64)
-        keys = slot.tie_keys
+        known, keys = self._knowledge(slot, self.trust(slot)), slot.tie_keys
+        scores, out = np.empty(choices), np.empty(count, np.int64)
         _best_expected(known, self.margins, slot.backlogs, prices, allowed, keys, scores, out)
         return out
 
-    def _knowledge(self, slot: Slot) -> _Knowledge:
+    def trust(self, slot: Slot) -> Floats:
+        """How far each downlink's chance (N, rows) moves toward 1, or if negative toward 0."""
+        return np.zeros((len(slot.observations), len(self.actions.table)))
+
+    def _knowledge(self, slot: Slot, trust: Floats) -> _Knowledge:
         reported = slot.number.min() >= self.config.report_delay_slots
         return _Knowledge(
             self.radio,
@@ -208,5 +218,6 @@ class ExpectedUtility(Optimal):
             *(self._correlations if reported else (0.0, 0.0)),
             slot.gains,
             slot.read("mean_gain"),
+            trust,
             np.empty((2 * self.config.num_users, len(Belief._fields))),
         )

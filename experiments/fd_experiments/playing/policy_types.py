@@ -19,6 +19,8 @@ POLICY_TYPES: dict[str, type] = {
     "greedy": fd_agents.Greedy,
     "proportional_fair": fd_agents.ProportionalFair,
     "expected_utility": fd_agents.ExpectedUtility,
+    "expected_utility_memory": fd_agents.ExpectedUtilityMemory,
+    "olla": fd_agents.OLLA,
     "max_weight": fd_agents.MaxWeight,
     "delay_aware_fair": fd_agents.DelayAwareFair,
     "pretrained": fd_agents.Pretrained,
