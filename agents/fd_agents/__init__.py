@@ -15,6 +15,7 @@ from fd_agents.classical import (
     RoundRobin,
 )
 from fd_agents.policy import Policy
+from fd_agents.recipes import Learner
 from fd_agents.saved import Pretrained, SavedAgent
 from fd_agents.slots import Slot
 
@@ -25,6 +26,7 @@ __all__ = [
     "ExpectedUtility",
     "ExpectedUtilityMemory",
     "Greedy",
+    "Learner",
     "MaxWeight",
     "Optimal",
     "Policy",

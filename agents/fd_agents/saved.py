@@ -1,26 +1,24 @@
 """Trained agents as policies. They load torch when one is built."""
 
 import copy
+import inspect
 import os
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
-import numpy as np
-
-from fd_agents.extras import require_extra
-from fd_agents.policy import non_negative
-from fd_agents.recipes import SHIPPED, differences, read_card, statistics_of, with_suffix
-from fd_agents.slots import Slot, View
-from fd_agents.wrapping import check_spaces, require_bare, wrapping_of
-from fd_env import FDCellEnv
-from fd_env.config import CellConfig, config_of
-from fd_env.core import PRICE_KNEE, Array, squash_all, suggest
-
-if TYPE_CHECKING:
-    from fd_agents.learning.models import Model
-
-_SHORT_DEMAND_SLOTS, _CATCH_UP_SLOTS = 150, 3.0
+from fd_agents.recipes import (
+    ALGORITHMS,
+    CARD,
+    KEYWORDS,
+    SHIPPED,
+    CheckedLearner,
+    differences,
+    is_batched,
+    read_card,
+    with_suffix,
+)
+from fd_env.config import config_of
+from fd_env.core import check_keys, suggest
 
 
 class SavedAgent:
@@ -29,7 +27,8 @@ class SavedAgent:
     A folder knows the cell it was trained in, and refuses one that differs in more than its users,
     demands and episode length; ``strict=False`` tries it anyway. A zip that was trained under
     ``VecNormalize`` gets the ``statistics`` file, by default the one beside it. If it was trained
-    under other wrappers, give an env that has them.
+    under other wrappers, give an env that has them. ``params`` replace those that the folder's
+    learner stored for play time.
 
     The reward leaves each link a few slots short at the end of an episode, which is over 2% of a
     small demand. So where a link is owed under 150 slots in all, the shared network is shown
@@ -46,69 +45,50 @@ class SavedAgent:
         strict: bool = True,
         catch_up: float | None = None,
         statistics: str | os.PathLike[str] | None = None,
+        **params: Any,
     ) -> None:
-        require_extra("train")
-        from fd_agents.learning import storage
-
         self.config, path = config_of(env), with_suffix(Path(path))
-        self._source: dict[str, Any] = {"path": path, "strict": strict, "catch_up": catch_up}
-        self._source["statistics"] = statistics
-        config, shared = self.config, (path / "weights.safetensors").is_file()
-        self._view, self._wrapped = View(config), False
-        self._state: Any = None
-        self._model: Model | None = None
-        if folder := path.is_dir() or not (path.exists() or path.suffix == ".zip"):
-            card = read_card(path)
-            if strict and (found := differences(card["cell"], config)):
-                raise ValueError(
-                    f"the agent in {path.name!r} does not fit this cell: it was trained with "
-                    f"{', '.join(found)}; use those options, or pass strict=False"
-                )
-        if shared:
-            require_bare(env, type(self).__name__)
-            self._act = storage.load_network(path / "weights.safetensors", config, card["width"])
+        params |= {} if catch_up is None else {"catch_up": catch_up}
+        self._source = {"path": path, "strict": strict, "statistics": statistics, **params}
+        folder = path.is_dir() or not (path.exists() or path.suffix == ".zip")
+        card = read_card(path) if folder else None
+        if card and strict and (found := differences(card["cell"], self.config)):
+            raise ValueError(
+                f"the agent in {path.name!r} does not fit this cell: it was trained with "
+                f"{', '.join(found)}; use those options, or pass strict=False"
+            )
+        params = (card["play"] if card else {}) | params
+        if card and statistics is None:
+            self._policy = CheckedLearner(card["algorithm"]).load(env, path, params)
+        elif card and card["algorithm"] not in ALGORITHMS:
+            raise ValueError("statistics are for Stable-Baselines3 models; leave them out")
         else:
-            file = path / "model.zip" if folder else path
-            self._model = self._load(env, file, strict and not folder, statistics)
-        if catch_up is None:
-            owed = config.demands[config.demands > 0] * config.episode_slots
-            short = shared and bool(np.any(owed < _SHORT_DEMAND_SLOTS))
-            catch_up = _CATCH_UP_SLOTS * short
-        self.catch_up = non_negative("catch_up", catch_up)
-        if self.catch_up and self._wrapped:
-            raise ValueError("catch_up needs the cell's own observations; leave it out")
+            from fd_agents.learning.agent import StockAgent
 
-    def _load(self, env: Any, path: Path, strict: bool, statistics: Any) -> "Model":
-        from fd_agents.learning import models
+            check_keys(params, ["catch_up", "statistics", "strict"])
+            own: dict[str, Any] = {"statistics": statistics, "strict": strict and not folder}
+            self._policy = StockAgent(env, path, **params, **own)
+        taken = inspect.signature(self._policy.predict).parameters
+        takes_all = any(one.kind == one.VAR_KEYWORD for one in taken.values())
+        self._takes = set(KEYWORDS) if takes_all else set(taken)
+        self._wrapped = getattr(self._policy, "wrapped", False) is True
+        if not is_batched(self._policy):
+            self.batched = False
 
-        env = FDCellEnv(**env.model_dump()) if isinstance(env, CellConfig) else env
-        model, wrapping = models.read_zip(path), wrapping_of(env)
-        check_spaces(model.name, model.predictor, env)
-        if strict:
-            models.check_cell(model, None, self.config)
-        self._wrapped = bool(wrapping.altering)
-        if wrapping.normalises:
-            if statistics is not None:
-                raise ValueError("the env normalises observations already; leave statistics out")
-            return model
-        suspect = self._wrapped or not models.saw_the_cell(model, self.config)
-        if (
-            statistics is None
-            and suspect
-            and model.attributes.get("_last_original_obs") is not None
-        ):
-            statistics = statistics_of(path)
-        if statistics is not None:
-            return model._replace(statistics=models.read_statistics(Path(statistics), model))
-        fix = (
-            f"save VecNormalize's statistics beside it, as {path.stem}_vecnormalize.pkl, or give "
-            "the env with its wrappers"
-        )
-        if strict and not self._wrapped:
-            models.check_observations(model, self.config, fix)
-        elif strict and models.was_normalised(model):
-            raise ValueError(f"{path} was trained under VecNormalize; {fix}")
-        return model
+    @property
+    def catch_up(self) -> float:
+        """The value in use."""
+        return float(getattr(self._policy, "catch_up", 0.0))
+
+    @catch_up.setter
+    def catch_up(self, value: float) -> None:
+        self._policy.catch_up = value
+
+    def __copy__(self) -> Self:
+        """An agent with the same weights, and a state of its own."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), _policy=copy.copy(self._policy))
+        return other
 
     def _moved_to(self, env: Any) -> Self:
         """The same agent, built and checked for another env."""
@@ -129,51 +109,10 @@ class SavedAgent:
         A recurrent model's state is kept here too, so a loop need not pass it back. Under wrappers,
         pass ``episode_start`` and ``action_masks``: the observation no longer tells them.
         """
-        if self._wrapped:
-            masks = partial(self._given_masks, action_masks)
-            if state is None and episode_start is None and self._state is not None:
-                raise ValueError("under wrappers a recurrent model needs its state passed back")
-            return self._remember(observation, state, episode_start, deterministic, masks)
-        observations = self._view.layout.check(observation)
-        slot = Slot(self._view, np.atleast_2d(observations))
-
-        def allowed() -> Any:
-            return slot.action_masks() if action_masks is None else np.atleast_2d(action_masks)
-
-        if self._model is None:
-            actions = self._act(self._shown(slot), allowed())
-        else:
-            starts = slot.number == 0
-            starts |= False if episode_start is None else np.asarray(episode_start, bool)
-            actions, state = self._remember(
-                self._view.layout.shown(self._shown(slot)), state, starts, deterministic, allowed
-            )
-        return (actions if observations.ndim == 2 else actions[0]), state
-
-    def _remember(
-        self, observation: Any, state: Any, starts: Any, deterministic: bool, masks: Any
-    ) -> tuple[Any, Any]:
-        assert self._model is not None
-        if state is None and not np.all(starts):
-            state = self._state
-        actions, self._state = self._model.predict(observation, state, starts, deterministic, masks)
-        return actions, self._state
-
-    def _given_masks(self, masks: Any) -> Any:
-        if masks is None and self.config.window_slots is not None:
-            raise ValueError("under wrappers a masked model needs predict(..., action_masks=...)")
-        return masks
-
-    def _shown(self, slot: Slot) -> Array:
-        if not self.catch_up:
-            return slot.observations
-        config, shown = self._view.config, slot.observations.copy()
-        to_come = (
-            np.maximum(config.episode_slots - slot.number, 1)[:, None] * config.demands.ravel()
-        )
-        prices = slot.read("price") * (1 + self.catch_up / np.maximum(to_come, 1e-9))
-        shown[:, self._view.layout.slices["price"]] = squash_all(prices, PRICE_KNEE)
-        return shown
+        offered = zip(KEYWORDS, (state, episode_start, deterministic, action_masks), strict=True)
+        keywords = {key: value for key, value in offered if key in self._takes}
+        result: tuple[Any, Any] = self._policy.predict(observation, **keywords)
+        return result
 
 
 class Pretrained(SavedAgent):
@@ -186,6 +125,7 @@ class Pretrained(SavedAgent):
         *,
         strict: bool = True,
         catch_up: float | None = None,
+        **params: Any,
     ) -> None:
         names = pretrained_names()
         if name is None:
@@ -196,9 +136,9 @@ class Pretrained(SavedAgent):
         elif name not in names:
             raise ValueError(f"no pretrained agent is named {name!r}; {suggest(name, names)}")
         self.name = name
-        super().__init__(env, SHIPPED / name, strict=strict, catch_up=catch_up)
+        super().__init__(env, SHIPPED / name, strict=strict, catch_up=catch_up, **params)
 
 
 def pretrained_names() -> list[str]:
     """The agents that ship with FDCell."""
-    return sorted(card.parent.name for card in SHIPPED.glob("*/agent.json"))
+    return sorted(card.parent.name for card in SHIPPED.glob(f"*/{CARD}"))

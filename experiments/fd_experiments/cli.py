@@ -14,7 +14,7 @@ from rich.table import Table
 
 import fd_env
 from fd_agents.extras import MissingExtraError
-from fd_agents.recipes import ALGORITHMS
+from fd_agents.recipes import LEARNERS
 from fd_agents.saved import pretrained_names
 from fd_env.config import PRESETS
 from fd_experiments.playing import POLICY_TYPES, known_type
@@ -108,14 +108,16 @@ def train(
 ) -> None:
     """Train and save agents without testing them. A later 'run' in the same folder uses them."""
     given = {key: value for key, value in (("steps", steps), ("seeds", seeds)) if value is not None}
-    if experiment.lower().replace("-", "_") in (*ALGORITHMS, "maskableppo"):
+    plain = "".join(filter(str.isalnum, experiment.lower()))
+    own = ":" in experiment and not Path(experiment).suffix and not Path(experiment).is_absolute()
+    if own or plain in (name.replace("_", "") for name in LEARNERS):
         job = _one_policy({"type": known_type(experiment), "train": given}, settings)
     elif given:
         raise ValueError("for an experiment, use --set policies.NAME.train.steps=... instead")
     else:
         job = loading.load(experiment, settings or [])
     if not any(case.recipe for plan in job.plans for case in plan.cases):
-        raise ValueError(f"{experiment} has nothing to train; add one of {', '.join(ALGORITHMS)}")
+        raise ValueError(f"{experiment} has nothing to train; add one of {', '.join(LEARNERS)}")
     folder, _ = _execute(job, out, jobs, scheduler, test=False)
     for card in sorted(folder.rglob("agent.json")):
         print(card.parent)
@@ -165,7 +167,7 @@ def list_all() -> None:
     for title, names in {
         "Envs": list(PRESETS),
         "Policies": list(POLICY_TYPES),
-        "Algorithms": list(ALGORITHMS),
+        "Algorithms": list(LEARNERS),
         "Pretrained agents": pretrained_names(),
     }.items():
         print(f"{title}\n  {', '.join(names)}")

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from fd_agents.bounds import coverage, upper_bound
-from fd_agents.recipes import ALGORITHMS, with_suffix
+from fd_agents.recipes import LEARNERS, with_suffix
 from fd_agents.saved import SavedAgent
 from fd_agents.wrapping import Wrapping, wrapping_of
 from fd_env.config import CellConfig, config_of
@@ -50,7 +50,7 @@ def _as_entry(name: str, policy: Any) -> dict[str, Any] | None:
     entry = {key: _text(value) for key, value in long_entry(policy).items()}
     entry.setdefault("type", "saved" if "path" in entry else entry.get("name", name))
     entry["type"] = known_type(entry["type"])
-    if entry.get("tune") or entry["type"] in ALGORITHMS:
+    if entry.get("tune") or entry["type"] in LEARNERS:
         raise ValueError(f"{name}: evaluate neither trains nor tunes; use 'fdcell run' for that")
     return {**entry, "name": name}
 

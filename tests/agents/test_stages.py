@@ -1,5 +1,8 @@
 """What training does to the model, update by update and from stage to stage."""
 
+import tempfile
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -7,15 +10,16 @@ import torch
 from torch.optim.optimizer import register_optimizer_step_pre_hook
 
 from fd_agents import upper_bound
-from fd_agents.learning.training import check_recipe, train_stage
+from fd_agents.learning.training import StableBaselines, check_recipe, train_stage
 from fd_agents.learning.twins import MaskableTwinBuffer, TwinBuffer
-from fd_agents.recipes.algorithms import ALGORITHMS, Recipe
+from fd_agents.recipes import ALGORITHMS, Recipe, Stage
 from fd_env import CellConfig
 
 TINY = {"policy": "MlpPolicy", "policy_kwargs": {"net_arch": [4]}}
 REPLAY = {"learning_starts": 0, "batch_size": 4, "buffer_size": 1000, "train_freq": 2}
 PPO = {"n_steps": 2, "n_epochs": 1}
 PARAMS = {"ppo": PPO, "maskable_ppo": PPO, "a2c": {"n_steps": 2}}
+PARAMS["recurrent_ppo"] = PPO | {"policy": "MlpLstmPolicy"}
 
 
 def recipe(algorithm, steps, stages=1, *, envs=4, anneal=True, cell=(), **params):
@@ -28,9 +32,12 @@ def recipe(algorithm, steps, stages=1, *, envs=4, anneal=True, cell=(), **params
 
 def train(recipe):
     """The model after each stage."""
-    models, checkpoint = [], {}
-    for stage in range(recipe.stages):
-        model, checkpoint, _ = train_stage(recipe, stage, 1000 * stage, checkpoint)
+    models, checkpoint = [], StableBaselines(recipe.algorithm).start(recipe, 0)
+    for number in range(recipe.stages):
+        with tempfile.TemporaryDirectory() as logs:
+            until = recipe.steps * (number + 1) // recipe.stages
+            stage = Stage(number, 1000 * number, until, Path(logs))
+            model, checkpoint = train_stage(recipe, checkpoint, stage)
         models.append(model)
     return models
 

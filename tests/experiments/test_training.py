@@ -19,6 +19,7 @@ OFF_POLICY = "params: {learning_starts: 200, batch_size: 16, train_freq: [2, ste
 LEARNERS = {
     "ppo": "",
     "maskable_ppo": "",
+    "recurrent_ppo": "",
     "a2c": "",
     "dqn": OFF_POLICY,
     "sac": OFF_POLICY,
@@ -88,14 +89,14 @@ def test_the_checkpoint_is_chosen_on_drops_that_neither_train_nor_test(tmp_path,
         drops.append(next_episode(*arguments))
         return drops[-1]
 
-    def train(recipe, stage, *arguments):
+    def train(recipe, checkpoint, stage):
         first = len(drops)
-        model, *outputs = train_stage(recipe, stage, *arguments)
+        model, checkpoint = train_stage(recipe, checkpoint, stage)
         stages.append({drop.entropy for drop in drops[first:]})
         del drops[first:]
-        if stage == 1:
+        if stage.number == 1:
             model.policy.network.load_state_dict(shipped)
-        return model, *outputs
+        return model, checkpoint | training._zipped(model)
 
     monkeypatch.setattr(Seeder, "next", record)
     monkeypatch.setattr(training, "train_stage", train)
@@ -108,7 +109,8 @@ policies: [jsmp, {name: ppo, train: {steps: 192, envs: 4, checkpoints: 3, seeds:
     out = run(tmp_path, text)
     summary = pd.read_csv(out / "summary.csv").set_index("policy")
     curves = pd.read_csv(out / "curves.csv")
-    assert curves["chosen"].tolist() == [False, True, False] * 2
+    assert curves["chosen"].tolist() == [False, False, True, False] * 2
+    assert curves["steps"].tolist() == [0, 64, 128, 192] * 2
     for seed in (0, 1):
         kept = load_file(out / f"agents/ppo/seed-{seed}/weights.safetensors")
         torch.testing.assert_close(kept, shipped, rtol=0, atol=0)

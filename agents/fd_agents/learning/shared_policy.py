@@ -13,6 +13,8 @@ from fd_agents.learning.network import PairNetwork
 from fd_env.config import CellConfig
 from fd_env.spaces import actions_of, layout_of
 
+WIDTH = 32
+
 
 class SharedPairPolicy(MaskableActorCriticPolicy):
     """Picks users and mode with ``PairNetwork``, and then, if the actions hold them, the powers.
@@ -27,7 +29,7 @@ class SharedPairPolicy(MaskableActorCriticPolicy):
         action_space: spaces.Space[Any],
         lr_schedule: Schedule,
         cell: CellConfig | dict[str, Any] | None = None,
-        width: int = 32,
+        width: int = WIDTH,
         use_sde: bool = False,
         **kwargs: Any,
     ) -> None:

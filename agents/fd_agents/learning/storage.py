@@ -1,16 +1,16 @@
-"""The files of a trained agent, and the function from observations to actions that they hold."""
+"""The weights of a shared network, and the function from observations to actions in them."""
 
+import io
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import safetensors.torch
 import torch
 from safetensors import SafetensorError
+from stable_baselines3.common.save_util import load_from_zip_file
 
 from fd_agents.learning.network import PairNetwork
-from fd_agents.learning.shared_policy import SharedPairPolicy
-from fd_agents.recipes import Recipe, write_card
 from fd_env.config import CellConfig
 from fd_env.core import Array
 
@@ -20,14 +20,12 @@ Act = Callable[[Array, Array | None], Array]
 _MAX_PAIRS = 20_000  # scored at once, to stay in the processor's cache
 
 
-def agent_files(recipe: Recipe, model: Any, archive: bytes) -> dict[str, bytes]:
-    """The folder of a trained agent. A shared network is also saved without any pickle."""
-    facts = {"algorithm": recipe.algorithm, "steps": model.num_timesteps}
-    files = {"model.zip": archive}
-    if isinstance(model.policy, SharedPairPolicy):
-        facts["width"] = model.policy.width
-        files["weights.safetensors"] = safetensors.torch.save(model.policy.network.state_dict())
-    return {"agent.json": write_card(recipe.config, **facts), **files}
+def network_files(archive: bytes) -> dict[str, bytes]:
+    """The shared network in a model's zip file, as weights alone."""
+    _, weights, _ = load_from_zip_file(io.BytesIO(archive), load_data=False, device="cpu")
+    prefix, policy = "network.", cast(dict[str, torch.Tensor], weights["policy"])
+    own = {name[len(prefix) :]: value for name, value in policy.items() if name.startswith(prefix)}
+    return {"weights.safetensors": safetensors.torch.save(own)}
 
 
 def load_network(path: Path, config: CellConfig, width: int) -> Act:

@@ -1,4 +1,4 @@
-"""Training in stages. A stage takes a checkpoint and returns one, both as bytes.
+"""Stable-Baselines3's algorithms as a ``Learner``.
 
 Each stage seeds everything anew, so a run that was stopped and resumed, on whatever machines, ends
 with the same weights as one that was not.
@@ -7,37 +7,29 @@ with the same weights as one that was not.
 import contextlib
 import inspect
 import io
-import tempfile
 import warnings
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.utils import FloatSchedule, LinearSchedule
+from stable_baselines3.common.utils import FloatSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
-from fd_agents.learning.shared_policy import SharedPairPolicy
-from fd_agents.learning.twins import MaskableTwinBuffer, TwinBuffer
+from fd_agents.learning.agent import StockAgent
+from fd_agents.learning.arguments import PLAY_PARAMS, algorithm_class, arguments_of
+from fd_agents.learning.shared_policy import WIDTH, SharedPairPolicy
+from fd_agents.learning.storage import network_files
 from fd_agents.learning.vec_env import FDCellVecEnv
-from fd_agents.recipes import ALGORITHMS, Recipe, default_params, default_policy
+from fd_agents.recipes import ALGORITHMS, Files, Learner, Recipe, Stage, twins_of
 from fd_env.config import CellConfig
-from fd_env.core import OptionError, check_keys, suggest
+from fd_env.core import OptionError
 from fd_env.spaces import actions_of, layout_of
 
-_SET_BY_US = {"self", "env", "seed", "tensorboard_log", "_init_setup_model"}
-_POLICIES = {"shared": "shared", "mlppolicy": "MlpPolicy", "mlp": "MlpPolicy"}
-
-
-def algorithm_class(name: str) -> Any:
-    """The class of one of ``ALGORITHMS``."""
-    module, _, attribute = ALGORITHMS[name].location.partition(":")
-    return getattr(import_module(module), attribute)
+_OFF_POLICY_SLOTS = 200  # in an episode: they run few envs, so each needs more drops
 
 
 class _CentredRewards(VecEnvWrapper):
@@ -93,59 +85,14 @@ class _RateAtStart(BaseCallback):
         return True
 
 
-def _named(module: Any, value: Any, key: str) -> Any:
-    """A class of torch's, by the name that an experiment file gives."""
-    if not isinstance(value, str):
-        return value
-    classes = {name.lower(): found for name, found in vars(module).items() if name[0].isupper()}
-    if (name := value.rpartition(".")[2].lower()) not in classes:
-        raise OptionError(("policy_kwargs", key), f"unknown {value!r}; {suggest(name, classes)}")
-    return classes[name]
-
-
-def _arguments(recipe: Recipe) -> dict[str, Any]:
-    """The algorithm's arguments: our defaults under the user's, as the objects it expects."""
-    valid = set(inspect.signature(algorithm_class(recipe.algorithm).__init__).parameters)
-    check_keys(recipe.params, sorted(valid - _SET_BY_US))
-    given = recipe.params.get("policy", default_policy(recipe.algorithm, recipe.config))
-    if (policy := _POLICIES.get(str(given).lower())) is None:
-        raise OptionError(("policy",), f"must be shared or MlpPolicy, got {given!r}")
-    on_policy = ALGORITHMS[recipe.algorithm].on_policy
-    if policy == "shared" and not on_policy:
-        raise OptionError(("policy",), "shared is for ppo, maskable_ppo and a2c; use MlpPolicy")
-    arguments = {"device": "cpu", **default_params(recipe.algorithm, policy, recipe.config)}
-    arguments |= {**recipe.params, "policy": policy}
-
-    inner = arguments["policy_kwargs"] = dict(arguments.get("policy_kwargs") or {})
-    for key, module in (("activation_fn", torch.nn), ("optimizer_class", torch.optim)):
-        if key in inner:
-            inner[key] = _named(module, inner[key], key)
-    if policy == "shared":
-        arguments["policy"], inner["cell"] = SharedPairPolicy, recipe.config.model_dump()
-    if recipe.twins > 1:
-        masked = recipe.algorithm == "maskable_ppo"
-        arguments["rollout_buffer_class"] = MaskableTwinBuffer if masked else TwinBuffer
-        arguments["rollout_buffer_kwargs"] = {"twins": recipe.twins}
-    rate = arguments["learning_rate"]
-    if isinstance(rate, bool) or not isinstance(rate, int | float) or not 0 < rate < np.inf:
-        raise OptionError(("learning_rate",), f"must be a number above 0, got {rate!r}")
-    if recipe.anneal:
-        arguments["learning_rate"] = LinearSchedule(rate, 0.0, 1.0)
-    if isinstance(arguments.get("train_freq"), list):
-        arguments["train_freq"] = tuple(arguments["train_freq"])
-    # A batch must fit in a rollout. Off-policy, n_steps is the length of a return instead.
-    if on_policy and "batch_size" in arguments.keys() - recipe.params.keys():
-        arguments["batch_size"] = min(arguments["batch_size"], arguments["n_steps"] * recipe.envs)
-    return arguments
-
-
 def _make_env(recipe: Recipe, gamma: float) -> VecEnv:
-    options = {**recipe.config.model_dump(), "episode_slots": recipe.training_slots}
+    on_policy = ALGORITHMS[recipe.algorithm].on_policy
+    options = recipe.training_cell(None if on_policy else _OFF_POLICY_SLOTS).model_dump()
     return _CentredRewards(VecMonitor(FDCellVecEnv("FDCell-v0", recipe.envs, **options)), gamma)
 
 
 def _new_model(recipe: Recipe, seed: int) -> Any:
-    arguments = _arguments(recipe)
+    arguments = arguments_of(recipe)
     env = _make_env(recipe, arguments["gamma"])
     if isinstance(sigma := arguments.get("action_noise"), int | float):
         ones = np.ones(env.action_space.shape or ())
@@ -156,10 +103,10 @@ def _new_model(recipe: Recipe, seed: int) -> Any:
 def check_recipe(recipe: Recipe, tested: CellConfig) -> None:
     """Build the model once, so that a bad argument or a test cell it cannot run in shows early."""
     try:
-        arguments = _arguments(recipe)
+        arguments = arguments_of(recipe)
         signature = inspect.signature(algorithm_class(recipe.algorithm).__init__).parameters
         for key, value in recipe.params.items():
-            wanted = signature[key].annotation
+            wanted = signature[key].annotation if key in signature else None
             if (wanted is int and type(value) is not int) or (
                 wanted is float and type(value) not in (int, float)
             ):
@@ -192,49 +139,83 @@ def _spaces(config: CellConfig) -> tuple[Any, Any]:
     return layout_of(config).space(), actions_of(config).space()
 
 
-def train_stage(
-    recipe: Recipe, stage: int, env_seed: int, checkpoint: dict[str, bytes]
-) -> tuple[Any, dict[str, bytes], bytes]:
-    """Train one stage, on envs seeded from ``env_seed`` up.
+def _model_seed(env_seed: int) -> int:
+    return int(np.random.SeedSequence(env_seed).generate_state(1)[0] >> 1)
 
-    Returns the model, the next checkpoint, and the stage's TensorBoard events.
-    """
-    seed = int(np.random.SeedSequence(env_seed).generate_state(1)[0] >> 1)
-    if checkpoint:
-        arguments = _arguments(recipe)
-        model = algorithm_class(recipe.algorithm).load(
-            io.BytesIO(checkpoint["model.zip"]),
-            env=_make_env(recipe, arguments["gamma"]),
-            device=arguments["device"],
-            # The saved class of an n-step buffer would draw a false warning that n_steps is unused.
-            custom_objects={"replay_buffer_class": arguments.get("replay_buffer_class")},
+
+def _zipped(model: Any) -> Files:
+    model.save(buffer := io.BytesIO())
+    return {"model.zip": buffer.getvalue()}
+
+
+def _restored(recipe: Recipe, checkpoint: Files) -> Any:
+    arguments = arguments_of(recipe)
+    model = algorithm_class(recipe.algorithm).load(
+        io.BytesIO(checkpoint["model.zip"]),
+        env=_make_env(recipe, arguments["gamma"]),
+        device=arguments["device"],
+        # The saved class of an n-step buffer would draw a false warning that n_steps is unused.
+        custom_objects={"replay_buffer_class": arguments.get("replay_buffer_class")},
+    )
+    if "replay.pkl" in checkpoint:
+        model.load_replay_buffer(io.BytesIO(checkpoint["replay.pkl"]))
+        replay = model.replay_buffer
+        if replay.handle_timeout_termination:  # no n-step return may run on into the new drops
+            replay.timeouts[replay.pos - 1] = True
+    return model
+
+
+def train_stage(recipe: Recipe, checkpoint: Files, stage: Stage) -> tuple[Any, Files]:
+    """The model after a stage, and its checkpoint."""
+    model = _restored(recipe, checkpoint)
+    model.set_random_seed(_model_seed(stage.seed))
+    model.env.unwrapped.seed(stage.seed, twins_of(recipe))
+    model.set_logger(configure(str(stage.logs), ["tensorboard"]))
+    with contextlib.suppress(_StageOverError):
+        model.learn(
+            recipe.steps - model.num_timesteps,
+            callback=[_StopAt(stage.until), _RateAtStart(recipe.steps)],
+            log_interval=1 if ALGORITHMS[recipe.algorithm].on_policy else recipe.envs,
+            reset_num_timesteps=False,
         )
-        if "replay.pkl" in checkpoint:
-            model.load_replay_buffer(io.BytesIO(checkpoint["replay.pkl"]))
-            replay = model.replay_buffer
-            if replay.handle_timeout_termination:  # no n-step return may run on into the new drops
-                replay.timeouts[replay.pos - 1] = True
-    else:
-        model = _new_model(recipe, seed)
-    model.set_random_seed(seed)
-    model.env.unwrapped.seed(env_seed, recipe.twins)
+    model.logger.dump(model.num_timesteps)
+    model.logger.close()
 
-    end = recipe.steps * (stage + 1) // recipe.stages
-    with tempfile.TemporaryDirectory() as folder:
-        model.set_logger(configure(folder, ["tensorboard"]))
-        with contextlib.suppress(_StageOverError):
-            model.learn(
-                recipe.steps - model.num_timesteps,
-                callback=[_StopAt(end), _RateAtStart(recipe.steps)],
-                log_interval=1 if ALGORITHMS[recipe.algorithm].on_policy else recipe.envs,
-                reset_num_timesteps=False,
-            )
-        model.logger.dump(model.num_timesteps)
-        model.logger.close()
-        events = next(Path(folder).glob("events.*")).read_bytes()
+    checkpoint = _zipped(model)
+    if hasattr(model, "replay_buffer") and stage.number + 1 < recipe.stages:
+        model.save_replay_buffer(buffer := io.BytesIO())
+        checkpoint["replay.pkl"] = buffer.getvalue()
+    return model, checkpoint
 
-    saved = {"model.zip": io.BytesIO()}
-    model.save(saved["model.zip"])
-    if hasattr(model, "replay_buffer") and stage + 1 < recipe.stages:
-        model.save_replay_buffer(saved.setdefault("replay.pkl", io.BytesIO()))
-    return model, {name: buffer.getvalue() for name, buffer in saved.items()}, events
+
+class StableBaselines(Learner):
+    """One of ``ALGORITHMS``."""
+
+    play_params = PLAY_PARAMS
+
+    def __init__(self, name: str) -> None:
+        algorithm = ALGORITHMS[name]
+        self.actions, self.steps, self.envs = algorithm.actions, algorithm.steps, algorithm.envs
+
+    def check(self, recipe: Recipe, tested: CellConfig) -> None:
+        check_recipe(recipe, tested)
+
+    def start(self, recipe: Recipe, seed: int) -> Files:
+        return _zipped(_new_model(recipe, _model_seed(seed)))
+
+    def train(self, recipe: Recipe, checkpoint: Files, stage: Stage) -> tuple[Files, int]:
+        model, checkpoint = train_stage(recipe, checkpoint, stage)
+        return checkpoint, model.num_timesteps
+
+    def export(self, recipe: Recipe, checkpoint: Files) -> Files:
+        """A shared network is also saved without any pickle."""
+        files = {"model.zip": checkpoint["model.zip"]}
+        return files | (network_files(files["model.zip"]) if self.facts(recipe) else {})
+
+    def load(self, env: Any, folder: Path, **params: Any) -> Any:
+        return StockAgent(env, folder, **params)
+
+    def facts(self, recipe: Recipe) -> dict[str, Any]:
+        arguments = arguments_of(recipe)
+        shared = arguments["policy"] is SharedPairPolicy
+        return {"width": arguments["policy_kwargs"].get("width", WIDTH)} if shared else {}

@@ -1,19 +1,40 @@
 """What a learner is asked to do, and what it leaves on disk. Nothing here loads torch."""
 
-from fd_agents.recipes.algorithms import ALGORITHMS, Recipe, default_params, default_policy, lasting
-from fd_agents.recipes.card import SHIPPED, differences, read_card, write_card
+from fd_agents.recipes.algorithms import (
+    ALGORITHMS,
+    default_params,
+    default_policy,
+    lasting,
+    twins_of,
+)
+from fd_agents.recipes.calling import KEYWORDS, is_batched, is_stock_model
+from fd_agents.recipes.card import CARD, SHIPPED, differences, read_card, with_play, write_card
+from fd_agents.recipes.learner import Files, Learner, Recipe, Stage
+from fd_agents.recipes.registry import LEARNERS, CheckedLearner, is_learner
 from fd_agents.recipes.zip_files import statistics_of, with_suffix
 
 __all__ = [
     "ALGORITHMS",
+    "CARD",
+    "KEYWORDS",
+    "LEARNERS",
     "SHIPPED",
+    "CheckedLearner",
+    "Files",
+    "Learner",
     "Recipe",
+    "Stage",
     "default_params",
     "default_policy",
     "differences",
+    "is_batched",
+    "is_learner",
+    "is_stock_model",
     "lasting",
     "read_card",
     "statistics_of",
+    "twins_of",
+    "with_play",
     "with_suffix",
     "write_card",
 ]

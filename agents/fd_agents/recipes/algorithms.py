@@ -1,7 +1,8 @@
-"""The learning algorithms and their tuned defaults. This module loads no torch."""
+"""Stable-Baselines3's algorithms and their tuned defaults. This module loads no torch."""
 
 from typing import Any, NamedTuple
 
+from fd_agents.recipes.learner import Recipe
 from fd_env.config import CellConfig
 
 
@@ -13,12 +14,16 @@ class Algorithm(NamedTuple):
     on_policy: bool
     steps: int
     envs: int
+    recurrent: bool = False
 
 
 _DISCRETE = ("schedule", "multi_discrete")
 ALGORITHMS = {
     "ppo": Algorithm("stable_baselines3:PPO", (*_DISCRETE, "continuous"), True, 1_000_000, 256),
     "maskable_ppo": Algorithm("sb3_contrib:MaskablePPO", _DISCRETE, True, 1_000_000, 256),
+    "recurrent_ppo": Algorithm(
+        "sb3_contrib:RecurrentPPO", (*_DISCRETE, "continuous"), True, 1_000_000, 256, True
+    ),
     "a2c": Algorithm("stable_baselines3:A2C", (*_DISCRETE, "continuous"), True, 1_000_000, 256),
     "dqn": Algorithm("stable_baselines3:DQN", ("schedule",), False, 1_000_000, 64),
     "sac": Algorithm("stable_baselines3:SAC", ("continuous",), False, 300_000, 64),
@@ -37,7 +42,9 @@ def lasting(config: CellConfig) -> bool:
 
 
 def default_policy(algorithm: str, config: CellConfig) -> str:
-    """``shared`` wherever it can run, else Stable-Baselines3's ``MlpPolicy``."""
+    """``shared`` wherever it can run, else Stable-Baselines3's plain network."""
+    if ALGORITHMS[algorithm].recurrent:
+        return "MlpLstmPolicy"
     shared = ALGORITHMS[algorithm].on_policy and config.actions != "continuous"
     return "shared" if shared else "MlpPolicy"
 
@@ -59,37 +66,16 @@ def default_params(algorithm: str, policy: str, config: CellConfig) -> dict[str,
     if algorithm == "a2c":
         params |= {"n_steps": 8 if gamma else 2, "learning_rate": 3e-3, "ent_coef": 0.01}
         return params | {"normalize_advantage": True, "use_rms_prop": False}
+    if ALGORITHMS[algorithm].recurrent:  # the library's 256 units take 10 times the arithmetic
+        params["policy_kwargs"] = {"lstm_hidden_size": 64}
     if policy == "shared":
         params |= {"n_steps": 16, "batch_size": 512, "n_epochs": 2}
         return params | {"learning_rate": 3e-3 if gamma else 4e-3, "ent_coef": 0.005}
     return params | {"n_steps": 32, "batch_size": 1024, "n_epochs": 3, "learning_rate": 2e-3}
 
 
-class Recipe(NamedTuple):
-    """Everything but the seed that fixes a training run."""
-
-    algorithm: str
-    config: CellConfig
-    params: dict[str, Any]
-    steps: int
-    stages: int
-    envs: int
-    episode_slots: int | None
-    anneal: bool
-
-    @property
-    def twins(self) -> int:
-        """How many neighbouring envs share a seed; see ``fd_agents.learning.twins``."""
-        helps = lasting(self.config) and ALGORITHMS[self.algorithm].on_policy
-        return 4 if helps and self.envs % 4 == 0 else 1
-
-    @property
-    def training_slots(self) -> int:
-        """Length of a training episode: short enough that each env finishes one in each stage."""
-        if self.config.channel_trace is not None:  # its episodes are fixed parts of the trace
-            return self.config.episode_slots
-        fit = min(self.config.episode_slots, self.steps // (self.stages * self.envs))
-        if not ALGORITHMS[self.algorithm].on_policy:  # few envs, so they need more drops each
-            fit = min(fit, 200)
-        window = self.config.window_slots or 1
-        return max(1, (self.episode_slots or max(fit, 50)) // window) * window
+def twins_of(recipe: Recipe) -> int:
+    """How many neighbouring envs share a seed; see ``fd_agents.learning.twins``."""
+    algorithm = ALGORITHMS[recipe.algorithm]
+    helps = lasting(recipe.config) and algorithm.on_policy and not algorithm.recurrent
+    return 4 if helps and recipe.envs % 4 == 0 else 1

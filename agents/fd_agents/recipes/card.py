@@ -6,7 +6,10 @@ from typing import Any
 
 from fd_env.config import CellConfig
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+CARD = "agent.json"
+_IN_VERSION_1 = ("ppo", "maskable_ppo", "a2c", "dqn", "sac", "td3")
+_SINCE_VERSION_2: dict[str, type] = {"play": dict, "wrappers": list}
 SHIPPED = Path(__file__).parents[1] / "weights"
 
 # Where the users are, what they ask for and for how long: an agent reads all that it needs of
@@ -18,21 +21,36 @@ _FREE = {
 }
 
 
-def write_card(config: CellConfig, **facts: Any) -> bytes:
-    """The card of an agent trained in this cell."""
-    cell = config.model_dump(mode="json", exclude={"channel_trace", "trace_episodes"})
-    card = {"format_version": FORMAT_VERSION, **facts, "cell": cell}
+def _written(card: dict[str, Any]) -> bytes:
+    """A card in the oldest format that tells all of it, so that old releases open what they can."""
+    card = {key: value for key, value in card.items() if value or key not in _SINCE_VERSION_2}
+    plain = card["algorithm"] in _IN_VERSION_1 and not card.keys() & _SINCE_VERSION_2.keys()
+    card["format_version"] = 1 if plain else FORMAT_VERSION
     return json.dumps(card, indent=1).encode() + b"\n"
+
+
+def write_card(config: CellConfig, **facts: Any) -> bytes:
+    """The card of an agent trained in this cell. Its ``algorithm`` is the learner's type."""
+    cell = config.model_dump(mode="json", exclude={"channel_trace", "trace_episodes"})
+    return _written({"format_version": FORMAT_VERSION, **facts, "cell": cell})
+
+
+def with_play(card: bytes, params: dict[str, Any]) -> bytes:
+    """A card with other values for some of the params that its agent plays with."""
+    entries = json.loads(card)
+    return _written(entries | {"play": entries.get("play", {}) | params})
 
 
 def read_card(folder: Path) -> dict[str, Any]:
     """A folder's card, with its cell as a ``CellConfig``."""
-    path = folder / "agent.json"
+    path = folder / CARD
     try:
         card = json.loads(path.read_bytes())
-        if card["format_version"] != FORMAT_VERSION:
+        if card["format_version"] not in range(1, FORMAT_VERSION + 1):
             raise ValueError(f"its format is version {card['format_version']}; upgrade fdcell")
-        return {**card, "cell": CellConfig(**card["cell"])}
+        later = {key: kind(card.get(key, ())) for key, kind in _SINCE_VERSION_2.items()}
+        learner = str(card.get("algorithm", "ppo"))
+        return {**card, **later, "algorithm": learner, "cell": CellConfig(**card["cell"])}
     except OSError as error:
         raise ValueError(
             f"cannot read {path}: {error.strerror}; give the folder of a trained agent, "

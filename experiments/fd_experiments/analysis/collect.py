@@ -8,7 +8,7 @@ import pandas as pd
 
 from fd_agents.bounds import coverage
 from fd_experiments.analysis.summary import own_options, summarise, summarise_power_rules
-from fd_experiments.running import CaseTasks, Store, unpack
+from fd_experiments.running import CaseTasks, Store, chosen_point, unpack
 from fd_experiments.spec import Case, Plan
 
 
@@ -36,7 +36,7 @@ def _curves(store: Store, case: Case, tasks: CaseTasks) -> list[dict[str, Any]]:
     rows = []
     for seed, key in tasks.training.items():
         curve = unpack(store.load(key))["curve"]
-        chosen = max(curve, key=lambda point: point["merit"])
+        chosen = chosen_point(curve)
         for point in curve:
             labels = {"policy": case.name, "train_seed": seed, "chosen": point is chosen}
             rows.append(labels | {k: v for k, v in point.items() if k != "merit"} | references)

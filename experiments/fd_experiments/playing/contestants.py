@@ -8,11 +8,10 @@ from functools import partial, reduce
 from typing import Any, NamedTuple
 
 from fd_agents.policy import Policy
-from fd_agents.recipes import differences
+from fd_agents.recipes import differences, is_stock_model
 from fd_agents.saved import SavedAgent
 from fd_agents.wrapping import ADAPTER, Wrapping, check_spaces, is_normaliser, wrapping_of
 from fd_env.config import CellConfig, config_of, load_trace
-from fd_experiments.playing.driver import is_stock_model
 from fd_experiments.playing.policy_types import idle_env
 from fd_experiments.playing.rollout import Env, Wrappers
 

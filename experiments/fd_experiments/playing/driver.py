@@ -7,30 +7,9 @@ from typing import Any
 
 import numpy as np
 
-_KEYWORDS = ("state", "episode_start", "deterministic", "action_masks")
+from fd_agents.recipes import KEYWORDS
+
 _REFUSED = re.compile(r"(?:unexpected keyword|multiple values for(?: keyword)?) argument '(\w+)'")
-
-
-def is_stock_model(policy: Any) -> bool:
-    """Whether this is a Stable-Baselines3 model whose ``predict`` is the library's own.
-
-    Such a ``predict`` takes batches, and keeps nothing between calls.
-    """
-    module = getattr(getattr(policy, "predict", None), "__module__", None) or ""
-    return hasattr(type(policy), "predict") and module.startswith(
-        ("stable_baselines3.", "sb3_contrib.")
-    )
-
-
-def is_batched(policy: Any) -> bool:
-    """Whether a policy says ``batched = True``. A subclass that replaces ``predict`` must say so
-    again."""
-    for names in (getattr(policy, "__dict__", {}), *map(vars, type(policy).__mro__)):
-        if "batched" in names:
-            return policy.batched is True
-        if "predict" in names:
-            break
-    return is_stock_model(policy)
 
 
 class Driver:
@@ -42,8 +21,8 @@ class Driver:
         parameters = inspect.signature(self.policy.predict).parameters
         self._passed_on: set[str] = set()
         if any(one.kind == one.VAR_KEYWORD for one in parameters.values()):
-            self._passed_on = set(_KEYWORDS) - set(parameters)
-        self._takes = self._passed_on | (set(_KEYWORDS) & set(list(parameters)[1:]))
+            self._passed_on = set(KEYWORDS) - set(parameters)
+        self._takes = self._passed_on | (set(KEYWORDS) & set(list(parameters)[1:]))
 
     @property
     def name(self) -> str:

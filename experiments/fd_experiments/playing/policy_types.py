@@ -1,11 +1,11 @@
 """The policies that an experiment file can name, and how each is built."""
 
 import inspect
-from importlib import import_module
 from typing import Any, NamedTuple
 
 import fd_agents
-from fd_agents.recipes import ALGORITHMS
+from fd_agents.locating import locate
+from fd_agents.recipes import LEARNERS
 from fd_env import FDCellEnv
 from fd_env.config import CellConfig
 from fd_env.core import OptionError, check_keys, suggest
@@ -43,22 +43,11 @@ def known_type(name: str) -> str:
     """A type in its own spelling: ``Round-Robin`` and ``RoundRobin`` are ``round_robin``."""
     if ":" in name:
         return name
-    known = [*POLICY_TYPES, *ALGORITHMS]
+    known = [*POLICY_TYPES, *LEARNERS]
     for candidate in known:
         if candidate.replace("_", "") == "".join(filter(str.isalnum, name.lower())):
             return candidate
     raise ValueError(f"unknown policy {name!r}; {suggest(name, known)} (or give module:Class)")
-
-
-def _own_class(maker: Maker) -> Any:
-    module, _, name = maker.type.partition(":")
-    try:
-        return getattr(import_module(module), name)
-    except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
-        raise ValueError(
-            f"cannot load {maker.type}: {error}; put the module beside the experiment file, "
-            "or install it"
-        ) from None
 
 
 def build(maker: Maker, config: CellConfig) -> Any:
@@ -68,7 +57,7 @@ def build(maker: Maker, config: CellConfig) -> Any:
 
 
 def _build(maker: Maker, config: CellConfig) -> Any:
-    factory = POLICY_TYPES.get(maker.type) or _own_class(maker)
+    factory = POLICY_TYPES.get(maker.type) or locate(maker.type)
     arguments = [local(str(maker.path))] if maker.type == "saved" else []
     parameters = list(inspect.signature(factory).parameters.values())[1 + len(arguments) :]
     if all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters):
@@ -81,7 +70,10 @@ def _build(maker: Maker, config: CellConfig) -> Any:
         inspect.signature(factory).bind(env, *arguments, **maker.params)
     except TypeError as error:
         raise ValueError(f"{maker.type} is called with an env and its params: {error}") from None
-    policy = factory(env, *arguments, **maker.params)
+    try:
+        policy = factory(env, *arguments, **maker.params)
+    except OptionError as error:  # only a saved agent's learner knows which params it takes
+        raise error.under("params") if error.where[0] in maker.params else error from None
     if not callable(getattr(policy, "predict", None)):
         raise ValueError(f"{maker.type} needs a method predict(observation) -> (action, state)")
     return policy

@@ -15,10 +15,11 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
+from fd_agents.recipes import is_batched
 from fd_env import FDCellEnv, FDCellVectorEnv
 from fd_env.config import CellConfig
 from fd_env.core import Array, num_gains
-from fd_experiments.playing.driver import Driver, is_batched
+from fd_experiments.playing.driver import Driver
 from fd_experiments.playing.measures import Columns, measure
 
 Env = gym.Env[Any, Any]

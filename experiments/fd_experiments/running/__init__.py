@@ -10,7 +10,7 @@ from fd_experiments.running.store import (
     write_whole,
 )
 from fd_experiments.running.tasks import CaseTasks, Graph, Task
-from fd_experiments.running.work import unpack
+from fd_experiments.running.work import chosen_point, unpack
 from fd_experiments.running.workers import (
     Done,
     RunError,
@@ -29,6 +29,7 @@ __all__ = [
     "Task",
     "Workers",
     "available_cores",
+    "chosen_point",
     "claimed",
     "escape_cell",
     "local_workers",

@@ -1,6 +1,8 @@
 """What workers do. Each function takes the outputs of the tasks it needs and returns files."""
 
 import json
+import random
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -11,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from fd_agents.bounds import upper_bound
-from fd_agents.recipes import Recipe
+from fd_agents.recipes import CheckedLearner, Recipe, Stage
 from fd_env.channel import episode_gains, ratios
 from fd_env.config import CellConfig
 from fd_env.radio import make_radio, optimal_power
@@ -21,6 +23,7 @@ from fd_experiments.user_code import local_cell
 
 Files = dict[str, bytes]
 AGENT, EVENTS = "agents/", "tensorboard/"
+_CHECKPOINT = "checkpoint/"
 
 
 def _pack(**result: Any) -> Files:
@@ -54,14 +57,40 @@ def _saved(agent: Files) -> Iterator[Maker]:
         yield Maker("saved", {"strict": False}, folder)
 
 
-def _agent_in(files: Files) -> Files:
-    return {name[len(AGENT) :]: data for name, data in files.items() if name.startswith(AGENT)}
+def _under(prefix: str, files: Files) -> Files:
+    return {name[len(prefix) :]: data for name, data in files.items() if name.startswith(prefix)}
 
 
 def play_trained(last_stage: list[Files], config: CellConfig, seeds: range) -> Files:
     """Run the checkpoint that did best on the validation drops."""
-    with _saved(_agent_in(last_stage[0])) as maker:
+    with _saved(_under(AGENT, last_stage[0])) as maker:
         return _pack(columns=_play(maker, config, seeds), params={})
+
+
+def _seed_globals(seed: int) -> None:
+    """A learner that draws from the global generators resumes exactly too."""
+    random.seed(seed)
+    np.random.seed(np.random.SeedSequence(seed).generate_state(1))
+    if torch := sys.modules.get("torch"):
+        torch.default_generator.manual_seed(seed)
+
+
+def _logs(folder: Path, stage: int) -> Files:
+    """What a stage wrote, under names that are the same when it is run again."""
+    logs = {}
+    for number, file in enumerate(sorted(filter(Path.is_file, folder.rglob("*")))):
+        name = f"{stage:04d}-{file.name}"
+        if "tfevents" in name:
+            name = f"events.out.tfevents.{stage:04d}{f'.{number}' * (number > 0)}"
+        logs[EVENTS + file.relative_to(folder).with_name(name).as_posix()] = file.read_bytes()
+    return logs
+
+
+def _point(agent: Files, steps: int, validation: tuple[CellConfig, range]) -> dict[str, Any]:
+    with _saved(agent) as maker:
+        columns = _play(maker, *validation)
+    means = {name: np.mean(columns[name]) for name in ("objective", "worst_share")}
+    return {"steps": steps, "cpu_seconds": 0.0, **means, "merit": list(merit(columns))}
 
 
 def train(
@@ -72,32 +101,35 @@ def train(
     validation: tuple[CellConfig, range],
 ) -> Files:
     """Train a stage and validate it. The files hold all that later stages and the report need."""
-    from fd_agents.learning.storage import agent_files
-    from fd_agents.learning.training import train_stage
-
-    previous = before[0] if before else {}
-    curve = unpack(previous)["curve"] if previous else []
+    learner, seed = CheckedLearner(recipe.algorithm), training_seed(*seeds, stage)
     recipe, started = recipe._replace(config=local_cell(recipe.config)), time.process_time()
-    model, checkpoint, events = train_stage(recipe, stage, training_seed(*seeds, stage), previous)
-    agent = agent_files(recipe, model, checkpoint["model.zip"])
-    with _saved(agent) as maker:
-        columns = _play(maker, *validation)
-    if curve and list(merit(columns)) <= max(point["merit"] for point in curve):
-        agent = _agent_in(previous)
-    curve.append(
-        {
-            "steps": model.num_timesteps,
-            "cpu_seconds": time.process_time()
-            - started
-            + (curve[-1]["cpu_seconds"] if curve else 0),
-            "objective": np.mean(columns["objective"]),
-            "worst_share": np.mean(columns["worst_share"]),
-            "merit": merit(columns),
-        }
-    )
-    files = {AGENT + name: data for name, data in agent.items()}
-    files[f"{EVENTS}events.out.tfevents.{stage:04d}"] = events
-    return checkpoint | files | _pack(curve=curve)
+    if before:
+        curve, checkpoint = unpack(before[0])["curve"], _under(_CHECKPOINT, before[0])
+    else:
+        _seed_globals(seed)
+        checkpoint = learner.start(recipe, seed)
+        curve = [_point(learner.export(recipe, checkpoint, 0), 0, validation)]
+    with tempfile.TemporaryDirectory() as folder:
+        _seed_globals(seed)
+        until = recipe.steps * (stage + 1) // recipe.stages
+        checkpoint, steps = learner.train(
+            recipe, checkpoint, Stage(stage, seed, until, Path(folder))
+        )
+        files = _logs(Path(folder), stage)
+    agent = learner.export(recipe, checkpoint, steps)
+    point = _point(agent, steps, validation)
+    point["cpu_seconds"] = curve[-1]["cpu_seconds"] + time.process_time() - started
+    curve.append(point)
+    if chosen_point(curve) is not point:
+        agent = _under(AGENT, before[0])
+    files |= {AGENT + name: data for name, data in agent.items()}
+    files |= {_CHECKPOINT + name: data for name, data in checkpoint.items()}
+    return files | _pack(curve=curve)
+
+
+def chosen_point(curve: list[dict[str, Any]]) -> dict[str, Any]:
+    """The best checkpoint of a learning curve. Its first point is the untrained agent."""
+    return max(curve[1:], key=lambda point: point["merit"])
 
 
 def bound(_: list[Files], config: CellConfig, seeds: range) -> Files:

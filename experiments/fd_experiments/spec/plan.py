@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fd_agents.bounds import check_bound_size, coverage
-from fd_agents.recipes import ALGORITHMS, Recipe, with_suffix
+from fd_agents.recipes import LEARNERS, CheckedLearner, Recipe, is_learner, with_suffix
 from fd_env.config import PRESETS, CellConfig, check_size
 from fd_env.core import OptionError, check_keys
 from fd_experiments.playing import Maker, build, known_type
@@ -116,13 +116,16 @@ class _Planner:
         here = ("policies", index)
         with _at(*here, "type"):
             kind = known_type(spec.type)
+        with _at(*here):
+            learns = is_learner(kind) or (":" in kind and spec.train is not None)
+            learner = CheckedLearner(kind) if learns else None
         with _at(*here, "env"):
             check_keys(spec.env, CellConfig.model_fields)
             for key in spec.env.keys() - set(POLICY_KEYS):
                 problem = "must be the same for every policy; move it to env or sweep"
                 raise OptionError((key,), problem)
-        if kind in ALGORITHMS:
-            layers = [((*here, "type"), {"actions": ALGORITHMS[kind].actions[0]}), *layers]
+        if learner:
+            layers = [((*here, "type"), {"actions": learner.own.actions[0]}), *layers]
         layers = [*layers, ((*here, "env"), spec.env)]
         config = self.cell(layers, TEST)
         if self.experiment.bound and coverage(config) is not None:
@@ -130,10 +133,10 @@ class _Planner:
                 check_bound_size(config)
         if spec.path is not None and kind != "saved":
             raise OptionError((*here, "path"), "is for a saved agent; use 'type: saved'")
-        if kind in ALGORITHMS:
-            return self._learner(point, layers, here, spec, config)
+        if learner:
+            return self._learner(learner, point, layers, here, spec, config)
         if spec.train is not None:
-            raise OptionError((*here, "train"), f"is for {', '.join(ALGORITHMS)}, not {kind}")
+            raise OptionError((*here, "train"), f"is for {', '.join(LEARNERS)}, not {kind}")
 
         trials = combinations(spec.tune, (*here, "tune"), MAX_TRIALS) if spec.tune else []
         with _at(*here):
@@ -147,12 +150,16 @@ class _Planner:
         return Case(point, spec.name, config, maker, trials, validation, None, [])
 
     def _learner(
-        self, point: int, layers: Layers, here: Where, spec: PolicySpec, config: CellConfig
+        self,
+        learner: CheckedLearner,
+        point: int,
+        layers: Layers,
+        here: Where,
+        spec: PolicySpec,
+        config: CellConfig,
     ) -> Case:
-        from fd_agents.learning.training import check_recipe
-
         kind, train = known_type(spec.type), spec.train or Train.model_validate({})
-        algorithm = ALGORITHMS[kind]
+        algorithm = learner.own
         if config.actions not in algorithm.actions:
             problem = f"{kind} cannot take {config.actions} actions; give it "
             raise OptionError(here, f"{problem}'env: {{actions: {algorithm.actions[0]}}}'")
@@ -176,7 +183,7 @@ class _Planner:
         with _at(*here, "train"):
             check_size(recipe.config, recipe.envs)
         with _at(*here, "params"):
-            check_recipe(recipe, config)
+            learner.check(recipe, config)
         validation = self.cell(layers, VALIDATION)
         return Case(point, spec.name, config, Maker(kind, {}), [], validation, recipe, train.seeds)
 

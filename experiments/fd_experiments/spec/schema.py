@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fd_agents.recipes import ALGORITHMS
+from fd_agents.recipes import LEARNERS
 from fd_env.config import PRESETS, CellConfig
 from fd_experiments.playing import POLICY_TYPES
 from fd_experiments.spec.keys import Experiment, Suite
@@ -29,7 +29,7 @@ def json_schema() -> dict[str, Any]:
     top["sweep"] |= {"properties": lists, "additionalProperties": False}
     top["env_id"]["enum"] = list(PRESETS)
     top["parts"] = Suite.model_json_schema()["properties"]["parts"]
-    policy["properties"]["type"]["examples"] = [*POLICY_TYPES, *ALGORITHMS]
+    policy["properties"]["type"]["examples"] = [*POLICY_TYPES, *LEARNERS]
     top["policies"]["items"] = _or(top["policies"]["items"], policy["properties"]["type"])
     train["seeds"] = _or(train["seeds"], {"type": "integer", "minimum": 1})
     del schema["required"], policy["required"]

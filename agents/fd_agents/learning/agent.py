@@ -1,0 +1,136 @@
+"""A shared network or a Stable-Baselines3 model as a policy. ``SavedAgent`` says how it plays."""
+
+import os
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fd_agents.learning import models, storage
+from fd_agents.policy import non_negative
+from fd_agents.recipes import read_card, statistics_of
+from fd_agents.slots import Slot, View
+from fd_agents.wrapping import check_spaces, require_bare, wrapping_of
+from fd_env import FDCellEnv
+from fd_env.config import CellConfig, config_of
+from fd_env.core import PRICE_KNEE, Array, squash_all
+
+_SHORT_DEMAND_SLOTS, _CATCH_UP_SLOTS = 150, 3.0
+
+
+class StockAgent:
+    """The agent in a folder or a zip file. With ``strict``, a zip's own records are checked."""
+
+    batched = True
+
+    def __init__(
+        self,
+        env: Any,
+        path: Path,
+        catch_up: float | None = None,
+        statistics: str | os.PathLike[str] | None = None,
+        strict: bool = False,
+    ) -> None:
+        self.config = config = config_of(env)
+        self._view, self.wrapped = View(config), False
+        self._state: Any = None
+        self._model: models.Model | None = None
+        if shared := (weights := path / "weights.safetensors").is_file():
+            require_bare(env, "The shared network")
+            self._act = storage.load_network(weights, config, read_card(path)["width"])
+        else:
+            file = path / "model.zip" if path.is_dir() else path
+            self._model = self._load(env, file, strict, statistics)
+        if catch_up is None:
+            owed = config.demands[config.demands > 0] * config.episode_slots
+            short = shared and bool(np.any(owed < _SHORT_DEMAND_SLOTS))
+            catch_up = _CATCH_UP_SLOTS * short
+        self.catch_up = non_negative("catch_up", catch_up)
+        if self.catch_up and self.wrapped:
+            raise ValueError("catch_up needs the cell's own observations; leave it out")
+
+    def _load(self, env: Any, path: Path, strict: bool, statistics: Any) -> models.Model:
+        env = FDCellEnv(**env.model_dump()) if isinstance(env, CellConfig) else env
+        model, wrapping = models.read_zip(path), wrapping_of(env)
+        check_spaces(model.name, model.predictor, env)
+        if strict:
+            models.check_cell(model, None, self.config)
+        self.wrapped = bool(wrapping.altering)
+        if wrapping.normalises:
+            if statistics is not None:
+                raise ValueError("the env normalises observations already; leave statistics out")
+            return model
+        suspect = self.wrapped or not models.saw_the_cell(model, self.config)
+        if (
+            statistics is None
+            and suspect
+            and model.attributes.get("_last_original_obs") is not None
+        ):
+            statistics = statistics_of(path)
+        if statistics is not None:
+            return model._replace(statistics=models.read_statistics(Path(statistics), model))
+        fix = (
+            f"save VecNormalize's statistics beside it, as {path.stem}_vecnormalize.pkl, or give "
+            "the env with its wrappers"
+        )
+        if strict and not self.wrapped:
+            models.check_observations(model, self.config, fix)
+        elif strict and models.was_normalised(model):
+            raise ValueError(f"{path} was trained under VecNormalize; {fix}")
+        return model
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[Any, Any]:
+        """As ``SavedAgent.predict``."""
+        if self.wrapped:
+            masks = partial(self._given_masks, action_masks)
+            if state is None and episode_start is None and self._state is not None:
+                raise ValueError("under wrappers a recurrent model needs its state passed back")
+            return self._remember(observation, state, episode_start, deterministic, masks)
+        observations = self._view.layout.check(observation)
+        slot = Slot(self._view, np.atleast_2d(observations))
+
+        def allowed() -> Any:
+            return slot.action_masks() if action_masks is None else np.atleast_2d(action_masks)
+
+        if self._model is None:
+            actions = self._act(self._shown(slot), allowed())
+        else:
+            starts = slot.number == 0
+            starts |= False if episode_start is None else np.asarray(episode_start, bool)
+            actions, state = self._remember(
+                self._view.layout.shown(self._shown(slot)), state, starts, deterministic, allowed
+            )
+        return (actions if observations.ndim == 2 else actions[0]), state
+
+    def _remember(
+        self, observation: Any, state: Any, starts: Any, deterministic: bool, masks: Any
+    ) -> tuple[Any, Any]:
+        assert self._model is not None
+        if state is None and not np.all(starts):
+            state = self._state
+        actions, self._state = self._model.predict(observation, state, starts, deterministic, masks)
+        return actions, self._state
+
+    def _given_masks(self, masks: Any) -> Any:
+        if masks is None and self.config.window_slots is not None:
+            raise ValueError("under wrappers a masked model needs predict(..., action_masks=...)")
+        return masks
+
+    def _shown(self, slot: Slot) -> Array:
+        if not self.catch_up:
+            return slot.observations
+        config, shown = self._view.config, slot.observations.copy()
+        to_come = (
+            np.maximum(config.episode_slots - slot.number, 1)[:, None] * config.demands.ravel()
+        )
+        prices = slot.read("price") * (1 + self.catch_up / np.maximum(to_come, 1e-9))
+        shown[:, self._view.layout.slices["price"]] = squash_all(prices, PRICE_KNEE)
+        return shown
