@@ -44,6 +44,11 @@ class Cells:
         """Whether the episode is over."""
         return self.slot == self.config.episode_slots
 
+    @property
+    def positions(self) -> Floats | None:
+        """Where the users are (N, K, 2), unless a trace leaves that unknown."""
+        return None if self.source.positions is None else self.source.positions.copy()
+
     def step(self, choices: Ints, powers: Floats | None) -> None:
         """Run one slot on checked actions. The outcome is in ``slots`` and ``rewards``."""
         config, actions, ledger, slots = self.config, self._actions, self.ledger, self.slots

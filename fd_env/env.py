@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 
 from fd_env.cells import Cells
 from fd_env.channel import Channel
-from fd_env.core import Bools, Seeder, check_seed
+from fd_env.core import Bools, Floats, Seeder, check_seed
 from fd_env.keywords import ModeOrOptions, read_keywords
 from fd_env.radio import TRANSMISSION
 from fd_env.rendering import RENDER_MODES, Viewer
@@ -79,6 +79,12 @@ class FDCellEnv(gym.Env[Any, Any]):
         """The true ratios of the slot to be decided. For analysis: policies must not read it."""
         batch = started(self._cells).channel()
         return Channel(batch.snr_ul[0], batch.snr_dl[0], batch.inr_udi[0], batch.inr_self)
+
+    @property
+    def positions(self) -> Floats | None:
+        """Where the users are now, (K, 2) in metres; None if a trace leaves that unknown."""
+        batch = started(self._cells).positions
+        return None if batch is None else batch[0]
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from fd_env.channel import model_of
 from fd_env.config import CellConfig
 from fd_env.core import UnknownKeyError, suggest
 from fd_env.rendering import check_render_mode
@@ -30,4 +31,6 @@ def read_keywords(first: ModeOrOptions, keywords: dict[str, Any]) -> tuple[str |
             # TorchRL offers each env a frameskip, and withdraws it on seeing Python's own words.
             cause = f"the env got an unexpected keyword argument {key!r}"
             raise UnknownKeyError((key,), f"unknown key; {fix} ({cause})")
-    return render_mode, CellConfig(**options)
+    config = CellConfig(**options)
+    model_of(config)  # a broken model is refused here, and not by the first reset
+    return render_mode, config

@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space, iterate
 from fd_env.cells import Cells
 from fd_env.channel import Channel
 from fd_env.config import check_size
-from fd_env.core import Array, Bools, Seeder, check_seed
+from fd_env.core import Array, Bools, Floats, Seeder, check_seed
 from fd_env.env import INFO_KEYS, FDCellEnv, check_no_options, started
 from fd_env.keywords import ModeOrOptions, read_keywords
 from fd_env.rendering import Viewer
@@ -20,7 +20,7 @@ from fd_env.spaces import actions_of, layout_of
 from fd_env.time_limit import check_limit
 
 _MARKS = [f"_{key}" for key in INFO_KEYS]  # Gymnasium's masks of the cells that have each key
-_ONE_ROW_EACH = ("action_masks", "render", "np_random", "np_random_seed")
+_ONE_ROW_EACH = ("action_masks", "render", "positions", "np_random", "np_random_seed")
 _NEXT_STEP = (AutoresetMode.NEXT_STEP, AutoresetMode.NEXT_STEP.value)
 
 
@@ -64,6 +64,11 @@ class FDCellVectorEnv(VectorEnv[Any, Any, Array]):
     def channel(self) -> Channel:
         """``FDCellEnv.channel``, with a first axis of N."""
         return started(self._cells).channel()
+
+    @property
+    def positions(self) -> Floats | None:
+        """``FDCellEnv.positions``, with a first axis of N."""
+        return started(self._cells).positions
 
     @property  # type: ignore[override]
     def np_random(self) -> tuple[np.random.Generator, ...]:
@@ -152,7 +157,7 @@ class FDCellVectorEnv(VectorEnv[Any, Any, Array]):
         if name == "channel":
             rows = zip(value.snr_ul, value.snr_dl, value.inr_udi, strict=True)
             return tuple(Channel(up, down, udi, value.inr_self) for up, down, udi in rows)
-        if name in _ONE_ROW_EACH and len(value) == count:
+        if name in _ONE_ROW_EACH and value is not None and len(value) == count:
             return tuple(value)
         return (value,) * count
 

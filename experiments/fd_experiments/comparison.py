@@ -156,17 +156,18 @@ def evaluate(
 
     given = BARE if isinstance(env, str | Mapping | CellConfig) else wrapping_of(env)
     own = _named_wrappers(wrappers, [name for name, _ in named])
-    contestants = [
-        _contestant(policy, entry, case, Setting(name, case.config, given, own.get(name)))
-        for (name, policy), entry, case in zip(named, entries, plan.cases, strict=True)
-    ]
+    contestants = []
+    for (name, policy), entry, case in zip(named, entries, plan.cases, strict=True):
+        with case.maker.inputs.active():
+            setting = Setting(name, case.config, given, own.get(name))
+            contestants.append(_contestant(policy, entry, case, setting))
     _warn_of_doubts(given, plan.cells[0], experiment.episodes)
     tables, notes = [], []
     for (make, wrapped), case in zip(contestants, plan.cases, strict=True):
         covers = coverage(case.config) if experiment.bound else None
         with case.maker.inputs.active():
             table = pd.DataFrame(run_all(make, case.config, first, experiment.episodes, wrapped))
-        table["bound"] = bounds(case.config) if covers else np.nan
+            table["bound"] = bounds(case.config) if covers else np.nan
         tables.append(table.assign(point=0, policy=case.name, episode=table.index))
         notes.append(
             {

@@ -50,7 +50,8 @@ def describe(plan: Plan) -> dict[str, Any]:
         "cells": [cell.model_dump(mode="json") for cell in plan.cells],
     }
     cells = [*plan.cells, *(case.config for case in plan.cases)]
-    resolved = [cell.model_dump(mode="json", exclude={"channel_trace"}) for cell in cells]
+    with_paths = {"channel_trace", "channel_params"}
+    resolved = [cell.model_dump(mode="json", exclude=with_paths) for cell in cells]
     fingerprint = hash_of([described["experiment"], plan.points, resolved, plan.inputs.fingerprint])
     return {"fingerprint": fingerprint, **described, "inputs": inputs}
 

@@ -18,13 +18,14 @@ def film(case: Case, seed: int, skip: int, frames: int) -> bytes:
         raise ValueError(
             f"the episode has {case.config.episode_slots} slots; lower --skip or --frames"
         )
-    episode = Episode(case.config, seed, None, "rgb_array")
-    driver, pictures = Driver(partial(build, case.maker, case.config)), []
-    episode.start()
-    for slot in range(skip + frames):
-        episode.step(driver.act(episode.observation, episode.masks))
-        if slot >= skip:
-            pictures.append(Image.fromarray(np.asarray(episode.cell.render())).quantize(64))
+    with case.maker.inputs.active():
+        episode = Episode(case.config, seed, None, "rgb_array")
+        driver, pictures = Driver(partial(build, case.maker, case.config)), []
+        episode.start()
+        for slot in range(skip + frames):
+            episode.step(driver.act(episode.observation, episode.masks))
+            if slot >= skip:
+                pictures.append(Image.fromarray(np.asarray(episode.cell.render())).quantize(64))
     buffer = io.BytesIO()
     pictures[0].save(buffer, "GIF", save_all=True, append_images=pictures[1:], duration=500, loop=0)
     return buffer.getvalue()

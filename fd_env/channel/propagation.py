@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fd_env.channel.links import Links
 from fd_env.config import CellConfig
 from fd_env.core import Bools, Floats, join_gains
 
@@ -35,13 +36,31 @@ def mean_gains(
     lengths = distances(positions)
     chance = np.array([rng.random(lengths.shape[1]) for rng in rngs])
     shadow = np.array([rng.standard_normal(lengths.shape[1]) for rng in rngs])
+    return _gains(config, lengths, np.arange(lengths.shape[1]) >= config.num_users, chance, shadow)
+
+
+def _gains(
+    config: CellConfig, lengths: Floats, between_users: Bools, chance: Floats, shadow: Floats
+) -> Floats:
     rules: dict[str, Floats | float] = {
         "3gpp": los_probability(lengths),
         "always": 1.0,
         "never": 0.0,
     }
-    to_bs = np.arange(lengths.shape[1]) < config.num_users
-    los = chance < np.where(to_bs, rules[config.los], rules[config.udi_los or config.los])
+    los = chance < np.where(between_users, rules[config.udi_los or config.los], rules[config.los])
     shadow *= np.where(los, config.shadowing_los_db, config.shadowing_nlos_db)
     gains: Floats = np.power(10.0, (shadow - path_loss_db(lengths, los)) / 10)
     return gains
+
+
+class Paper:
+    """The same as a ``ChannelModel``, for any nodes. The cell is flat."""
+
+    def __init__(self, config: CellConfig) -> None:
+        self._config = config
+
+    def mean_gains(self, links: Links, rng: np.random.Generator) -> Floats:
+        lengths = np.maximum(links.ground_distance_m, _SHORTEST_M)
+        chance, shadow = rng.random(len(links)), rng.standard_normal(len(links))
+        shadows = np.tile(shadow, (len(lengths), 1))
+        return _gains(self._config, lengths, links.between_users, chance, shadows)

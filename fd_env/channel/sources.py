@@ -7,9 +7,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from fd_env.channel.fading import make_fading
+from fd_env.channel.fading import Fading, make_fading
 from fd_env.channel.geometry import drop_users
+from fd_env.channel.links import cell_links
+from fd_env.channel.models import model_of
+from fd_env.channel.own_fading import OwnFading
 from fd_env.channel.propagation import mean_gains
+from fd_env.channel.protocol import draw, has_fading
 from fd_env.config import FORMAT_VERSION, CellConfig, config_of, load_trace
 from fd_env.core import Episode, Floats, Record, Stream, episode_of, num_gains, split_gains, streams
 
@@ -49,8 +53,19 @@ class _Model:
         rngs = streams(episodes, Stream.DROP)
         positions = np.array([drop_users(config, rng) for rng in rngs])
         self.positions: Floats | None = positions
-        self.mean = mean_gains(config, positions, rngs)
-        self._fading = make_fading(config, episodes)
+        self._fading: Fading
+        if config.channel_model == "paper":
+            self.mean = mean_gains(config, positions, rngs)
+            self._fading = make_fading(config, episodes)
+            return
+        model, rngs = model_of(config), streams(episodes, Stream.MODEL)
+        drops = [
+            draw(model, cell_links(config, users[None]), rng)
+            for users, rng in zip(positions, rngs, strict=True)
+        ]
+        self.mean = np.array([drop.gains[0] for drop in drops])
+        own = has_fading(model)
+        self._fading = OwnFading(config, episodes, drops) if own else make_fading(config, episodes)
 
     def fill(self, out: Floats) -> None:
         self._fading.fill(out)

@@ -1,18 +1,24 @@
 """The options of a cell, users' own data among them, and their checks."""
 
 from fd_env.config.cell import MAX_POWER_LEVELS, CellConfig, config_of, load_trace
+from fd_env.config.channel_options import CHANNEL_MODELS, check_model_methods
+from fd_env.config.held import is_label
 from fd_env.config.limits import check_size
 from fd_env.config.presets import PRESETS
 from fd_env.config.rate_tables import MAX_RATE_STEPS
-from fd_env.config.traces import FORMAT_VERSION
+from fd_env.config.traces import FORMAT_VERSION, USUAL_GAINS_DB
 
 __all__ = [
+    "CHANNEL_MODELS",
     "FORMAT_VERSION",
     "MAX_POWER_LEVELS",
     "MAX_RATE_STEPS",
     "PRESETS",
+    "USUAL_GAINS_DB",
     "CellConfig",
+    "check_model_methods",
     "check_size",
     "config_of",
+    "is_label",
     "load_trace",
 ]

@@ -2,12 +2,12 @@
 
 import os
 import re
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from fd_env.config.channel_options import CHANNEL_MODELS, ModelOption, ParamsOption, TraceOption
 from fd_env.config.conflicts import check_demands, check_drops, check_floor_plan
 from fd_env.config.doubts import OwnData, dumped
 from fd_env.config.positions import read_positions
@@ -53,6 +53,14 @@ class CellConfig(BaseModel):
     """Radius of the empty disk around the base station."""
     positions: Rows | None = None
     """Users' fixed (x, y) in metres from the base station: a list, a CSV file or a DataFrame."""
+    bs_height_m: Real = Field(3.0, ge=0, le=1e5)
+    """Height of the base station. The paper's model is flat, and ignores it."""
+    user_height_m: Real = Field(1.5, ge=0, le=1e5)
+    """Height of a user, likewise."""
+    channel_model: ModelOption = "paper"
+    """What gives the mean gains: paper, or your own object or module:Class."""
+    channel_params: ParamsOption = None
+    """Keyword arguments for the class in channel_model."""
     los: Annotated[Literal["3gpp", "always", "never"], AnyCase] = "3gpp"
     """Line of sight: by distance as in 3GPP's indoor hotzone, always, or never."""
     udi_los: Annotated[Literal["3gpp", "always", "never"] | None, AnyCase] = None
@@ -67,8 +75,8 @@ class CellConfig(BaseModel):
     """Carrier frequency, for the Doppler shift only."""
     slot_ms: Real = Field(1.0, gt=0, le=1000)
     """Length of a slot."""
-    channel_trace: str | None = None
-    """A .npz or .mat file with gains G (T, K) and H (T, K, K), in place of drops and fading."""
+    channel_trace: TraceOption = None
+    """Gains G (T, K) and H (T, K, K) in place of the model: a .npz or .mat file, or a dict."""
     trace_units: Annotated[Literal["linear", "db", "complex"] | None, AnyCase] = None
     """What the trace holds: linear power gains, gains in dB, or complex coefficients."""
     trace_episodes: tuple[Whole, Whole] | None = None
@@ -162,6 +170,11 @@ class CellConfig(BaseModel):
             self.__dict__["num_users"] = len(self.positions)
         _check_conflicts(self)
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from an earlier release lacks the options that came later."""
+        defaults = {name: field.default for name, field in CellConfig.model_fields.items()}
+        super().__setstate__({**state, "__dict__": defaults | state["__dict__"]})
+
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some options changed."""
         copy = type(self).__new__(type(self))
@@ -194,11 +207,6 @@ class CellConfig(BaseModel):
         if isinstance(value, list) and not 1 <= len(value) <= MAX_USERS:
             raise ValueError(f"must place 1 to {MAX_USERS} users, got {len(value)}")
         return value
-
-    @field_validator("channel_trace")
-    @classmethod
-    def _absolute(cls, value: str | None) -> str | None:
-        return None if value is None else str(Path(value).resolve())
 
     @field_validator("rate_model", mode="before")
     @classmethod
@@ -257,7 +265,14 @@ def _check_conflicts(config: CellConfig) -> None:
     check_demands(config.demands, len(config.modes) > 1, config.window_slots, config.episode_slots)
     if config.rate_table and config.min_rate >= (top := config.rate_table[-1][1]):
         raise OptionError(("min_rate",), f"no link could be served; keep it below {top}")
+    if config.channel_params and config.channel_model in CHANNEL_MODELS:
+        problem = f"are for your own class; {config.channel_model} takes the cell's options"
+        raise OptionError(("channel_params",), problem)
     if config.channel_trace is not None:
+        if config.channel_model != "paper":
+            raise OptionError(
+                ("channel_model",), "a channel_trace takes its place; set it to paper"
+            )
         if config.speed_kmh is not None:
             raise OptionError(("speed_kmh",), "a channel_trace has its own fading; set it to None")
         load_trace(config)
@@ -271,7 +286,8 @@ def load_trace(config: CellConfig) -> tuple[Trace, range]:
     """A config's trace, and which of its episodes the config uses."""
     if config.trace_units is None:
         raise OptionError(("trace_units",), "say what the trace holds: linear, db or complex")
-    trace = read_trace(Path(str(config.channel_trace)), config.trace_units, config.num_users)
+    assert config.channel_trace is not None
+    trace = read_trace(config.channel_trace, config.trace_units, config.num_users)
     return trace, usable_episodes(trace, config.episode_slots, config.trace_episodes)
 
 

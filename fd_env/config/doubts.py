@@ -2,9 +2,9 @@
 
 import warnings
 from collections.abc import Container
-from pathlib import Path
 from typing import NamedTuple
 
+from fd_env.config.held import HeldArrays
 from fd_env.config.positions import position_doubts
 from fd_env.config.rate_tables import RateTable, rate_doubts
 from fd_env.config.traces import read_trace
@@ -20,7 +20,7 @@ class OwnData(NamedTuple):
     positions: tuple[tuple[float, float], ...] | None
     min_distance_m: float
     rate_model: str | RateTable
-    channel_trace: str | None
+    channel_trace: str | HeldArrays | None
     trace_units: str | None
     num_users: int
 
@@ -37,7 +37,7 @@ class OwnData(NamedTuple):
         if new_table and not isinstance(self.rate_model, str):
             _warn("rate_model", rate_doubts(self.rate_model))
         if new_trace and (path := self.channel_trace) and self.trace_units:
-            trace = read_trace(Path(path), self.trace_units, self.num_users)
+            trace = read_trace(path, self.trace_units, self.num_users)
             _warn(f"channel_trace: {path}", list(trace.doubts))
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fd_env.config.held import HeldArrays
 from fd_env.core import Array, Floats, OptionError, join_gains, num_gains
 from fd_env.files import read_arrays
 
@@ -15,7 +16,7 @@ FORMAT_VERSION = 1
 _NAMES = ("G", "H", "mean_G", "mean_H", "format_version", "units")
 _ROUNDING = 1e-5  # H within this ratio is symmetric, and its upper triangle is read
 _MAX_ASYMMETRY_DB = 0.5  # ray tracers launch other rays from each end of a link
-_USUAL_GAINS_DB = (-200, -20)  # free space takes 38 dB in the first metre at 2 GHz
+USUAL_GAINS_DB = (-200, -20)  # free space takes 38 dB in the first metre at 2 GHz
 _MAX_MEAN_GAP_DB = 25  # more than fading explains
 
 
@@ -28,11 +29,13 @@ class Trace(NamedTuple):
     """What the user should be warned of."""
 
 
-def read_trace(path: Path, units: str, users: int) -> Trace:
-    """The trace in a file."""
+def read_trace(path: str | HeldArrays, units: str, users: int) -> Trace:
+    """The trace in a file or in memory."""
     try:
-        stat = path.stat()
-        return _read(path, stat.st_mtime_ns, stat.st_size, units, users)
+        if isinstance(path, HeldArrays):
+            return _checked(path, units, users)
+        stat = Path(path).stat()
+        return _read(Path(path), stat.st_mtime_ns, stat.st_size, units, users)
     except OSError as error:
         problem = f"cannot read {path}: {error.strerror or error}"
         raise OptionError(("channel_trace",), problem) from None
@@ -45,6 +48,12 @@ def _read(path: Path, modified: int, size: int, units: str, users: int) -> Trace
     """``modified`` and ``size`` make the cache notice a rewritten file."""
     arrays, held = read_arrays(path, _NAMES)
     return check_trace(arrays, units, users, held)
+
+
+@lru_cache(maxsize=2)
+def _checked(held: HeldArrays, units: str, users: int) -> Trace:
+    arrays = {name: held.arrays[name] for name in _NAMES if name in held.arrays}
+    return check_trace(arrays, units, users, held.arrays)
 
 
 def usable_episodes(trace: Trace, slots: int, chosen: tuple[int, int] | None) -> range:
@@ -67,7 +76,7 @@ def check_trace(arrays: Mapping[str, Array], units: str, users: int, held: Itera
     if len(to_bs) == users > 1:
         _check_cube(to_bs, arrays["H"], doubts)
     gains = join_gains(to_bs, _symmetric("H", between, doubts))
-    low, high = _USUAL_GAINS_DB
+    low, high = USUAL_GAINS_DB
     alive = to_bs[:, to_bs.any(axis=0)]
     if alive.size and not low < (typical := np.median(_db(alive.mean(axis=0)))) < high:
         doubts.append(

@@ -21,6 +21,8 @@ class Stream(IntEnum):
     REPORTS = 2
     ARRIVALS = 3
     BURSTS = 4
+    MODEL = 5
+    MOTION = 6
 
 
 class Episode(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fd_env.channel import path_loss_db
+from fd_env.channel import typical_udi_gain
 from fd_env.compiled import kernel
 from fd_env.config import CellConfig
 from fd_env.core import SIC, Array, Block, Episode, Floats, Record, Stream, normals, states_of
@@ -14,7 +14,6 @@ from fd_env.features.feature import Feature
 from fd_env.radio import pair_ratios, rate, sinr
 
 _ROUNDING = 1e-9
-_MEAN_DISTANCE = 0.5214  # between two uniform points of a unit square
 
 
 @kernel
@@ -75,9 +74,7 @@ class Reports(Feature):
         self._counts = np.zeros((len(episodes), 2))
         self._known_mean = mean.copy()
         if config.udi_knowledge == "none":
-            typical = np.array(max(1.0, _MEAN_DISTANCE * config.cell_size_m))
-            loss_db = path_loss_db(typical, np.array((config.udi_los or config.los) != "never"))
-            self._known_mean[:, config.num_users :] = 10 ** (-loss_db / 10)
+            self._known_mean[:, config.num_users :] = typical_udi_gain(config)
 
     @staticmethod
     def wanted(config: CellConfig) -> bool:

@@ -132,6 +132,17 @@ policies:
   - jsmp
   - gated_policy:Gated
   - {name: ppo, train: {steps: 256, envs: 4, checkpoints: 2}}
+  - name: own-channel
+    type: ppo
+    train:
+      {steps: 128, envs: 4, checkpoints: 1, env:
+        {channel_trace: null, channel_model: "own_model:Walls", channel_params: {file: loss.txt}}}
+"""
+OWN_MODEL = """
+from pathlib import Path
+class Walls:
+    def __init__(self, file): self.loss = float(Path(file).read_text())
+    def mean_gains(self, links, rng): return self.loss * rng.random(len(links)) / links.distance_m
 """
 
 
@@ -185,6 +196,8 @@ def test_a_cluster_without_a_shared_disk_gives_the_same_results_despite_a_lost_w
 ):
     (project := tmp_path / "project").mkdir()
     (project / "gated_policy.py").write_text(GATE)
+    (project / "own_model.py").write_text(OWN_MODEL)
+    (project / "loss.txt").write_text("1e-6")
     gains = 10 ** np.random.default_rng(0).uniform(-8, -5, (120, 3))
     np.savez(project / "t.npz", G=gains[:, :2], H=gains[:, 2, None, None] * np.ones((2, 2)))
     local = run(project, CLUSTER_EXPERIMENT, out="../local").resolve()
@@ -195,7 +208,8 @@ def test_a_cluster_without_a_shared_disk_gives_the_same_results_despite_a_lost_w
     cluster.open_gate()
     error = driver.communicate(timeout=180)[1]
     assert driver.returncode == 0, error
-    for name in ("summary.csv", "agents/ppo/seed-0/weights.safetensors"):
+    agents = [f"agents/{name}/seed-0/weights.safetensors" for name in ("ppo", "own-channel")]
+    for name in ("summary.csv", *agents):
         assert (tmp_path / "far" / name).read_bytes() == (local / name).read_bytes()
 
 

@@ -1,6 +1,7 @@
 """The scheduler that maximises expected utility given the channel reports."""
 
 import math
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from fd_agents.classical.rician import (
     rician_tables,
 )
 from fd_agents.slots import Slot, best_of, highest, may_tie
-from fd_env.channel import slot_correlation
+from fd_env.channel import fades_as_rayleigh, slot_correlation
 from fd_env.compiled import inline, kernel
 from fd_env.core import HD, SIC, Bools, Floats, Ints, Record
 from fd_env.radio import Solution, pair_ratios, plan, required_sinr, utility
@@ -172,7 +173,7 @@ def _best_expected(
 class ExpectedUtility(Optimal):
     """``Optimal`` in expectation: it picks the back-off too, from each rate's chance to decode.
 
-    It knows the cell's fading and report model, and uses the latest report only.
+    It knows the report model and Rayleigh fading, and uses the latest report only.
     """
 
     def __init__(self, env: Any, step: float = 1.0) -> None:
@@ -180,6 +181,12 @@ class ExpectedUtility(Optimal):
         config = self.config
         if "served" not in self.layout.blocks:
             raise ValueError("channels are known exactly in this cell, so use Optimal")
+        if not fades_as_rayleigh(config):
+            warnings.warn(
+                "ExpectedUtility takes the fading to be Rayleigh, and this cell's is another; its "
+                "chances are approximate here",
+                stacklevel=1,  # one place, so Python shows it once
+            )
         ageing = slot_correlation(config) ** config.report_delay_slots
         fresh = ageing * math.sqrt(1 - config.report_error)
         self._correlations = (fresh, fresh if config.udi_knowledge == "full" else 0.0)

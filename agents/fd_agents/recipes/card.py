@@ -18,6 +18,7 @@ _FREE = {
     *("num_users", "num_hotspots", "hotspot_radius_m", "cell_size_m", "min_distance_m"),
     *("positions", "los", "shadowing_los_db", "shadowing_nlos_db", "weights", "episode_slots"),
     *("channel_trace", "trace_units", "trace_episodes", "udi_los", "observation"),
+    *("channel_model", "channel_params", "bs_height_m", "user_height_m"),
 }
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from fd_agents.bounds import check_bound_size, coverage
 from fd_agents.recipes import LEARNERS, CheckedLearner, Recipe, is_learner, with_suffix
+from fd_env.channel import model_of
 from fd_env.config import PRESETS, CellConfig, check_size
 from fd_env.core import OptionError, check_keys
 from fd_experiments.playing import Maker, build, known_type
@@ -73,13 +74,16 @@ def _at(*where: str | int) -> Iterator[None]:
         raise OptionError(where, str(error)) from None
 
 
-def _cell(layers: Layers, folder: Path) -> CellConfig:
+def _cell(layers: Layers, finder: Finder) -> CellConfig:
     options = {key: value for _, layer in layers for key, value in layer.items()}
     for key in ("positions", "channel_trace", "rate_model"):
         if isinstance(name := options.get(key), str) and (key != "rate_model" or Path(name).suffix):
-            options[key] = _path(name, folder)
+            options[key] = _path(name, finder.folder)
     try:
-        return CellConfig(**options)
+        options["channel_params"] = finder.located(options.get("channel_params"))
+        config = CellConfig(**options)
+        model_of(config)
+        return config
     except OptionError as error:
         places = (where for where, layer in reversed(layers) if error.where[0] in layer)
         raise error.under(*next(places, ("env",))) from None
@@ -89,8 +93,9 @@ def _path(name: str, folder: Path) -> Path:
     return (folder / Path(name.replace("\\", "/")).expanduser()).resolve()
 
 
-def _with_inputs(maker: Maker, inputs: Inputs) -> Maker:
-    return maker._replace(inputs=inputs) if ":" in maker.type or maker.path else maker
+def _with_inputs(maker: Maker, config: CellConfig, inputs: Inputs) -> Maker:
+    own = ":" in maker.type or maker.path or ":" in str(config.channel_model)
+    return maker._replace(inputs=inputs) if own else maker
 
 
 class _Planner:
@@ -104,11 +109,17 @@ class _Planner:
                     self.finder.paths([spec.params, spec.tune])
                 if spec.path is not None:
                     self.finder.saved_agent(_path(spec.path, self.folder))
+        trainings = [spec.train.env for spec in experiment.policies if spec.train]
+        for options in (experiment.env, experiment.sweep, *trainings):
+            with _at("env", "channel_model"):
+                self.finder.references(
+                    [options.get("channel_model"), options.get("channel_params")]
+                )
         self._named = self.finder.inputs()
 
     def cell(self, layers: Layers, split: int) -> CellConfig:
-        config, experiment = _cell(layers, self.folder), self.experiment
-        if config.channel_trace is not None:
+        config, experiment = _cell(layers, self.finder), self.experiment
+        if isinstance(config.channel_trace, str):
             self.finder.file(Path(config.channel_trace))
         return split_cell(config, split, experiment.episodes, experiment.validation_episodes)
 
@@ -143,7 +154,7 @@ class _Planner:
             if kind == "saved" and spec.path is None:
                 raise ValueError("a saved agent needs a path")
             path = None if spec.path is None else str(with_suffix(_path(spec.path, self.folder)))
-            maker = _with_inputs(Maker(kind, spec.params, path), self._named)
+            maker = _with_inputs(Maker(kind, spec.params, path), config, self._named)
             for trial in trials or [{}]:
                 build(maker._replace(params=spec.params | trial), config)
         validation = self.cell(layers, VALIDATION) if trials else None
@@ -205,14 +216,14 @@ def make_plan(experiment: Experiment, folder: Path) -> Plan:
             for index, spec in enumerate(experiment.policies):
                 cases.append(planner.case(number, layers, index, spec))
             for index, rule in enumerate(experiment.power_rules):
-                _cell([*layers, (("power_rules", index), {"power": rule})], planner.folder)
+                _cell([*layers, (("power_rules", index), {"power": rule})], planner.finder)
     if experiment.power_rules:
         if any(cell.num_users < 2 for cell in cells):
             raise OptionError(("power_rules",), "need pairs of users; raise num_users")
         pairs = sum(cell.num_users * (cell.num_users - 1) for cell in cells)
         _check_rows(pairs * experiment.episodes * len(experiment.power_rules))
     inputs = planner.finder.inputs()
-    cases = [case._replace(maker=_with_inputs(case.maker, inputs)) for case in cases]
+    cases = [case._replace(maker=_with_inputs(case.maker, case.config, inputs)) for case in cases]
     return Plan(experiment, points, cells, cases, inputs)
 
 
@@ -226,6 +237,8 @@ def _label(given: Any, read: Any) -> Any:
     """A swept value as one cell of a table."""
     if isinstance(given, str) and Path(given).suffix and not isinstance(read, float):
         return given
+    if isinstance(read, dict):
+        return ", ".join(f"{key}={value}" for key, value in given.items())
     if isinstance(read, tuple):
         return "+".join(read) if isinstance(read[0], str) else str(read)
     if isinstance(read, float) and read.is_integer():

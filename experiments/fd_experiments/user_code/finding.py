@@ -14,8 +14,9 @@ from typing import Any
 from fd_agents.recipes import statistics_of, with_suffix
 from fd_experiments.user_code import modules
 from fd_experiments.user_code.importing import loaded_by
-from fd_experiments.user_code.inputs import File, Inputs, digest, hash_of, map_texts, stamp
+from fd_experiments.user_code.inputs import File, Inputs, digest, hash_of, stamp
 from fd_experiments.user_code.modules import absolute
+from fd_experiments.user_code.texts import map_texts
 
 _REFERENCE = re.compile(r"[^\W\d][\w.]*:[^\W\d][\w.]*")
 # Compiled libraries open such files unseen, so one counts as soon as the source names it.
@@ -93,6 +94,10 @@ class Finder:
     def paths(self, value: Any) -> None:
         """Add the files and folders that the texts in a value name, at any depth."""
         map_texts(value, self._path)
+
+    def located(self, value: Any) -> Any:
+        """Add the files that the texts in a value name, and return it with their full paths."""
+        return map_texts(value, self._located)
 
     def inputs(self) -> Inputs:
         """What has been found so far."""
@@ -219,6 +224,15 @@ class Finder:
         sent = sum(file.stat().st_size for file in modules.files_in(path)) <= LARGEST_SENT
         self.file(path, sent)
         return sent
+
+    def _located(self, text: str) -> str:
+        if _is_word(text) or not any(map(str.isalnum, text)):
+            return text
+        for path in _named(text, self.folder) or _named(text, self._cwd):
+            if not self.folder.is_relative_to(path):
+                self._data_at(path)
+            return str(path)
+        return text
 
     def _path(self, text: str) -> None:
         if text in self._texts or not any(map(str.isalnum, text)):

@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, chdir, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,6 +15,7 @@ from fd_experiments.user_code.importing import importable, loaded_by
 from fd_experiments.user_code.modules import files_in
 from fd_experiments.user_code.opening import Opened, watching
 from fd_experiments.user_code.shipping import local
+from fd_experiments.user_code.texts import map_texts
 
 _ONE_THREAD = threading.RLock()  # a process has one sys.modules and one working directory
 _active: list[tuple[str, Opened]] = []
@@ -37,15 +38,6 @@ def stamp(path: Path) -> tuple[int, ...]:
     """What changes whenever a file is written, and is quicker to get than its digest."""
     status = path.stat()
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-
-def map_texts(value: Any, function: Callable[[str], Any]) -> Any:
-    """A value with a function applied to its strings, at any depth."""
-    if type(value) is dict:
-        return {key: map_texts(item, function) for key, item in value.items()}
-    if type(value) in (list, tuple):
-        return type(value)(map_texts(item, function) for item in value)
-    return function(value) if isinstance(value, str) else value
 
 
 class File(NamedTuple):

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from fd_env.config import CellConfig
+from fd_experiments.user_code.texts import map_texts
 
 _root: Path | None = None  # on a cluster's worker: where the running task's files are
 
@@ -48,8 +49,14 @@ def local(path: str) -> str:
     return path
 
 
+def _local_if_path(text: str) -> str:
+    return local(text) if text.startswith("/") or PureWindowsPath(text).is_absolute() else text
+
+
 def local_cell(config: CellConfig) -> CellConfig:
-    """The config, with its trace where it is on this machine."""
-    if config.channel_trace is None:
-        return config
-    return config.model_copy(update={"channel_trace": local(config.channel_trace)})
+    """The config, with its trace and its model's files where they are on this machine."""
+    if isinstance(config.channel_trace, str):
+        return config.model_copy(update={"channel_trace": local(config.channel_trace)})
+    if config.channel_params:
+        return config.replace(channel_params=map_texts({**config.channel_params}, _local_if_path))
+    return config

@@ -1,0 +1,166 @@
+"""The channel model of a config: found, built, and tried out before its first episode."""
+
+import copy
+import inspect
+import math
+import pkgutil
+import warnings
+import weakref
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fd_env.channel.geometry import drop_users
+from fd_env.channel.links import cell_links
+from fd_env.channel.propagation import Paper, path_loss_db
+from fd_env.channel.protocol import ChannelModel, Drop, broken, check_signatures, draw, has_fading
+from fd_env.config import CHANNEL_MODELS, USUAL_GAINS_DB, CellConfig, check_model_methods, is_label
+from fd_env.core import Floats, OptionError
+
+_MEAN_DISTANCE = 0.5214  # between two uniform points of a unit square
+_TRIALS, _TRIAL_SLOTS = 32, 16
+_MEAN_SLACK = 0.05  # a Rayleigh amplitude, the usual slip, has a mean of 0.886
+_SURE = 5  # standard errors
+_BUILT_IN_OPTIONS = ("los", "udi_los", "shadowing_los_db", "shadowing_nlos_db")
+
+
+class _Built:
+    """A model, with what is worked out from it once."""
+
+    def __init__(self, config: CellConfig) -> None:
+        self._config = copy.copy(config)  # holding the config itself would keep it alive for good
+        self.model: ChannelModel
+        if config.channel_model == "paper":
+            self.model = Paper(self._config)
+        else:
+            self.model = _own_model(config)
+            check_signatures(self.model)
+            self._check_options()
+            self._try_gains()
+            if has_fading(self.model):
+                self._try_fading()
+
+    @cached_property
+    def typical_udi(self) -> float:
+        """The median mean gain between two users, over drops that no episode has."""
+        users = self._config.num_users
+        between = [self._drop(trial).gains[0, users:] for trial in range(_TRIALS)]
+        return float(np.median(between)) if users > 1 else 0.0
+
+    def _drop(self, trial: int) -> Drop:
+        config, rng = self._config, np.random.default_rng(trial)
+        return draw(self.model, cell_links(config, drop_users(config, rng)[None]), rng)
+
+    def _check_options(self) -> None:
+        config, name = self._config, type(self.model).__name__
+        if has_fading(self.model) and config.speed_kmh is not None:
+            raise OptionError(("speed_kmh",), f"{name} has its own fading; set it to None")
+        for key in _BUILT_IN_OPTIONS:
+            if getattr(config, key) != CellConfig.model_fields[key].default:
+                _warn(f"{key} is for {' and '.join(CHANNEL_MODELS)}, and {name} does not see it")
+
+    def _try_gains(self) -> None:
+        gains = self._drop(0).gains
+        self._check_same("mean_gains", gains, self._drop(0).gains)
+        typical = 10 * math.log10(max(np.median(gains[0, : self._config.num_users]), 1e-300))
+        if not USUAL_GAINS_DB[0] < typical < USUAL_GAINS_DB[1]:
+            _warn(
+                f"{type(self.model).__name__}.mean_gains gives a typical gain of {typical:.0f} dB, "
+                "which no radio link has; it should return linear power gains with path loss"
+            )
+
+    def _try_fading(self) -> None:
+        drop = self._drop(0)
+        trials = [_first_slots(drop, trial) for trial in range(_TRIALS)]
+        self._check_same("fading", trials[0], _first_slots(drop, 0))
+        means = np.mean(trials, axis=(1, 2))
+        if abs(means.mean() - 1) > max(_MEAN_SLACK, _SURE * means.std() / math.sqrt(_TRIALS)):
+            _warn(
+                f"{type(self.model).__name__}.fading has a mean of {means.mean():.3g}; it should "
+                "yield power gains abs(h) ** 2 of mean 1, which multiply the mean gains"
+            )
+
+    def _check_same(self, method: str, first: Floats, again: Floats) -> None:
+        if not np.array_equal(first, again):
+            raise broken(
+                self.model,
+                method,
+                "gave two answers for one generator, so policies would meet different channels; "
+                "draw only from its argument rng, not from numpy.random or a generator of your own",
+            )
+
+
+def _first_slots(drop: Drop, trial: int) -> Floats:
+    pieces = drop._replace(model=copy.copy(drop.model)).fading(np.random.default_rng([trial, 1]))
+    slots = next(pieces)
+    while len(slots) < _TRIAL_SLOTS:
+        slots = np.concatenate([slots, next(pieces)])
+    return slots[:_TRIAL_SLOTS].copy()
+
+
+def _warn(doubt: str) -> None:
+    warnings.warn(f"channel_model: {doubt}", stacklevel=1)  # one place, so Python shows it once
+
+
+def _find(config: CellConfig) -> Any:
+    given = config.channel_model
+    if is_label(given):
+        problem = f"{given} stands for an object that was in memory; give that object again"
+        raise OptionError(("channel_model",), problem)
+    try:
+        return pkgutil.resolve_name(given) if isinstance(given, str) else given.value
+    except (ImportError, AttributeError, SyntaxError, ValueError) as error:
+        raise OptionError(
+            ("channel_model",),
+            f"cannot load {given}: {error}; put the module beside your script or experiment file, "
+            "or install it",
+        ) from None
+
+
+def _own_model(config: CellConfig) -> Any:
+    model, params = _find(config), copy.deepcopy(dict(config.channel_params or ()))
+    if isinstance(model, type):
+        try:
+            inspect.signature(model).bind(**params)
+        except TypeError as error:
+            problem = f"{model.__name__} takes {inspect.signature(model)}: {error}"
+            raise OptionError(("channel_params",), problem) from None
+        model = model(**params)
+    elif params:
+        raise OptionError(("channel_params",), "are for a class, and channel_model is an object")
+    try:
+        check_model_methods(model)
+    except ValueError as error:
+        raise OptionError(("channel_model",), str(error)) from None
+    return model
+
+
+# By identity: equal configs may name two versions of a module, or of a file that it reads.
+_built: dict[int, _Built] = {}
+
+
+def _built_for(config: CellConfig) -> _Built:
+    if id(config) not in _built:
+        _built[id(config)] = _Built(config)
+        weakref.finalize(config, _built.pop, id(config), None)
+    return _built[id(config)]
+
+
+def model_of(config: CellConfig) -> ChannelModel:
+    """A config's model, for ``draw``. A user's own is tried out first."""
+    return _built_for(config).model
+
+
+def typical_udi_gain(config: CellConfig) -> float:
+    """The one gain that stands for every pair of users where nothing is known of them."""
+    if config.channel_model != "paper":
+        return _built_for(config).typical_udi
+    typical = np.array(max(1.0, _MEAN_DISTANCE * config.cell_size_m))
+    loss_db = path_loss_db(typical, np.array((config.udi_los or config.los) != "never"))
+    return float(10 ** (-loss_db / 10))
+
+
+def fades_as_rayleigh(config: CellConfig) -> bool:
+    """Whether the config's fading is Rayleigh, as far as it says: a trace does not."""
+    return not has_fading(model_of(config))
