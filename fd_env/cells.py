@@ -8,7 +8,7 @@ from fd_env.channel import Channel, open_source, ratios
 from fd_env.config import CellConfig
 from fd_env.core import Array, Bools, Episode, Floats, Ints
 from fd_env.features import Ledger, features_of, settle
-from fd_env.radio import TRANSMISSION, plan_all, transmit
+from fd_env.radio import TRANSMISSION, plan_all, transmit, true_sinrs
 from fd_env.spaces import actions_of, layout_of, observe
 
 _BLOCK_GAINS = 96_000  # gains drawn at once: few enough to stay in the processor's cache
@@ -25,6 +25,8 @@ class Cells:
         self.ledger = Ledger(config, self.count)
         self.slots = np.zeros(self.count, TRANSMISSION)
         self.rewards = np.zeros(self.count)
+        self.sinrs: Floats | None = None
+        """Set it to an array (N, 2), and each step writes the true SINRs there."""
 
         self._features, mean = [], self.source.mean
         for feature in features_of(config):
@@ -62,6 +64,8 @@ class Cells:
             powers,
             slots,
         )
+        if self.sinrs is not None:
+            true_sinrs(self.radio, config.num_users, self._gains[self._row], slots, self.sinrs)
         for feature in self._features:
             feature.deliver(slots, self._gains[self._row])
         step = config.fairness_step

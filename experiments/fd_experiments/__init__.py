@@ -1,5 +1,6 @@
-"""Experiments: the ``fdcell`` command, and ``evaluate`` for the same comparison from Python."""
+"""Experiments: the ``fdcell`` command, and the same comparisons from Python."""
 
-from fd_experiments.comparison import evaluate
+from fd_experiments.calls import load, run
+from fd_experiments.comparison import evaluate, record
 
-__all__ = ["evaluate"]
+__all__ = ["evaluate", "load", "record", "run"]

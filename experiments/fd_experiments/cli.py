@@ -18,7 +18,7 @@ from fd_agents.recipes import LEARNERS
 from fd_agents.saved import pretrained_names
 from fd_env.config import PRESETS
 from fd_experiments.playing import POLICY_TYPES, known_type
-from fd_experiments.running import RunError, available_cores, safe_names
+from fd_experiments.running import RunError, available_cores
 from fd_experiments.spec import Document, loading
 
 if TYPE_CHECKING:
@@ -57,9 +57,9 @@ def _fdcell(
 def _execute(
     job: loading.Job, out: Path | None, jobs: int | None, scheduler: str | None, test: bool
 ) -> tuple[Path, list["Results"]]:
-    from fd_experiments.runner import Run
+    from fd_experiments.runner import Run, default_folder
 
-    folder = out or Path("results", safe_names([job.name])[0])
+    folder = out or default_folder(job)
     try:
         return folder, Run(job).execute(folder, jobs or available_cores(), scheduler, stderr, test)
     except KeyboardInterrupt:

@@ -1,4 +1,4 @@
-"""``evaluate``: the comparison that ``fdcell run`` makes, from Python."""
+"""``evaluate`` and ``record``: policies given as Python objects, run as ``fdcell run`` does."""
 
 import os
 import warnings
@@ -15,7 +15,7 @@ from fd_agents.recipes import LEARNERS, with_suffix
 from fd_agents.saved import SavedAgent
 from fd_agents.wrapping import Wrapping, wrapping_of
 from fd_env.config import CellConfig, config_of
-from fd_env.core import OptionError, check_keys, explain
+from fd_env.core import OptionError, check_keys, check_seed, explain
 from fd_experiments.playing import (
     BARE,
     TRACE_CAVEAT,
@@ -26,8 +26,9 @@ from fd_experiments.playing import (
     from_zip,
     known_type,
     run_all,
+    run_logged,
 )
-from fd_experiments.spec import TEST, Case, Experiment, first_seed, long_entry, make_plan
+from fd_experiments.spec import TEST, Case, Experiment, Plan, first_seed, long_entry, make_plan
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,22 +91,53 @@ def _contestant(
     return Contestant(partial(build, case.maker, case.config), setting.wrappers(BARE))
 
 
-def _warn_of_doubts(given: Wrapping, config: CellConfig, episodes: int) -> None:
+def _warn_of_time_limit(given: Wrapping, config: CellConfig) -> None:
     limit = given.time_limit
     if limit is not None and limit < config.episode_slots:
         warnings.warn(
-            f"evaluate runs whole episodes of {config.episode_slots} slots, whatever the env's "
+            f"episodes run for all their {config.episode_slots} slots, whatever the env's "
             f"max_episode_steps; for shorter ones set episode_slots={limit}",
-            stacklevel=3,
+            stacklevel=4,
         )
-    if config.channel_trace is not None and episodes > 1:
-        warnings.warn(TRACE_CAVEAT, stacklevel=3)
 
 
 def _cell_keys(env: Any) -> dict[str, Any]:
     if isinstance(env, str):
         return {"env_id": env}
     return {"env": dict(env) if isinstance(env, Mapping) else config_of(env).model_dump()}
+
+
+def _prepare(
+    policies: Any, env: Any, wrappers: Any, keys: dict[str, Any]
+) -> tuple[Plan, list[Contestant]]:
+    """The checked plan of a comparison with these keys, and its policies, ready to run."""
+    if not isinstance(policies, Mapping | list | tuple):
+        policies = [policies]
+    named = list(
+        policies.items() if isinstance(policies, Mapping) else ((_name(p), p) for p in policies)
+    )
+    entries = [_as_entry(*item) for item in named]
+    places = [  # what is built here only needs a place in the plan for its name and its cell
+        entry
+        if entry and not _is_zip(entry)
+        else {"name": name, "type": "random", "env": (entry or {}).get("env")}
+        for (name, _), entry in zip(named, entries, strict=True)
+    ]
+    keys |= {"name": "evaluate", "policies": places, **_cell_keys(env)}
+    try:
+        experiment = Experiment.model_validate(keys)
+    except ValidationError as error:
+        raise explain(error) from None
+    plan = make_plan(experiment, Path())
+    given = BARE if isinstance(env, str | Mapping | CellConfig) else wrapping_of(env)
+    own = _named_wrappers(wrappers, [name for name, _ in named])
+    contestants = []
+    for (name, policy), entry, case in zip(named, entries, plan.cases, strict=True):
+        with case.maker.inputs.active():
+            setting = Setting(name, case.config, given, own.get(name))
+            contestants.append(_contestant(policy, entry, case, setting))
+    _warn_of_time_limit(given, plan.cells[0])
+    return plan, contestants
 
 
 def evaluate(
@@ -117,6 +149,8 @@ def evaluate(
     baseline: str | None = None,
     bound: bool = True,
     wrappers: Mapping[str, Sequence[Callable[[Any], Any]]] | None = None,
+    metrics: Mapping[str, Any] | Sequence[Any] | None = None,
+    rank_by: str = "objective",
 ) -> "pd.DataFrame":
     """Compare policies on the same test channels. Returns the table of ``summary.csv``.
 
@@ -125,48 +159,35 @@ def evaluate(
     ``predict``, such as a Stable-Baselines3 model. ``env`` is an id, a dict of options, a
     ``CellConfig`` or an env. A model plays under the wrappers that it was trained with, and any
     other object under those of ``env``; ``wrappers`` names them instead, for each policy by name.
+    ``metrics`` are functions of an episode's log, as ``record`` returns it, and ``rank_by`` names
+    the measure that counts.
     """
     import pandas as pd
 
     from fd_experiments.analysis import own_options, summarise
 
-    if not isinstance(policies, Mapping | list | tuple):
-        policies = [policies]
-    named = list(
-        policies.items() if isinstance(policies, Mapping) else ((_name(p), p) for p in policies)
-    )
-    keys = {"name": "evaluate", "episodes": episodes, "seed": seed, "baseline": baseline}
-    entries = [_as_entry(*item) for item in named]
-    places = [  # what is built here only needs a place in the plan for its name and its cell
-        entry
-        if entry and not _is_zip(entry)
-        else {"name": name, "type": "random", "env": (entry or {}).get("env")}
-        for (name, _), entry in zip(named, entries, strict=True)
-    ]
-    keys |= {"bound": bound, "policies": places, **_cell_keys(env)}
-    try:
-        experiment = Experiment.model_validate(keys)
-    except ValidationError as error:
-        raise explain(error) from None
-    plan, first = make_plan(experiment, Path()), first_seed(TEST, experiment.seed)
+    keys: dict[str, Any] = {
+        "episodes": episodes,
+        "seed": seed,
+        "baseline": baseline,
+        "bound": bound,
+    }
+    keys |= {"metrics": metrics, "rank_by": rank_by}
+    plan, contestants = _prepare(policies, env, wrappers, keys)
+    experiment, first = plan.experiment, first_seed(TEST, plan.experiment.seed)
+    if plan.cells[0].channel_trace is not None and experiment.episodes > 1:
+        warnings.warn(TRACE_CAVEAT, stacklevel=2)
 
     @cache
     def bounds(config: CellConfig) -> list[float]:
         return [upper_bound(config, first + n).utility for n in range(experiment.episodes)]
 
-    given = BARE if isinstance(env, str | Mapping | CellConfig) else wrapping_of(env)
-    own = _named_wrappers(wrappers, [name for name, _ in named])
-    contestants = []
-    for (name, policy), entry, case in zip(named, entries, plan.cases, strict=True):
-        with case.maker.inputs.active():
-            setting = Setting(name, case.config, given, own.get(name))
-            contestants.append(_contestant(policy, entry, case, setting))
-    _warn_of_doubts(given, plan.cells[0], experiment.episodes)
     tables, notes = [], []
     for (make, wrapped), case in zip(contestants, plan.cases, strict=True):
         covers = coverage(case.config) if experiment.bound else None
-        with case.maker.inputs.active():
-            table = pd.DataFrame(run_all(make, case.config, first, experiment.episodes, wrapped))
+        with plan.inputs.active():
+            arguments = case.config, first, experiment.episodes, wrapped, experiment.scoring
+            table = pd.DataFrame(run_all(make, *arguments))
             table["bound"] = bounds(case.config) if covers else np.nan
         tables.append(table.assign(point=0, policy=case.name, episode=table.index))
         notes.append(
@@ -176,4 +197,23 @@ def evaluate(
                 "own_options": own_options(plan.cells[0], case.config),
             }
         )
-    return summarise(pd.concat(tables), [], experiment.baseline or plan.cases[0].name, notes)
+    baseline = experiment.baseline or plan.cases[0].name
+    return summarise(pd.concat(tables), [], baseline, notes, experiment.rank_by)
+
+
+def record(
+    policy: Any, env: Any = "FDCell-v0", *, seed: int = 0, wrappers: Sequence[Any] | None = None
+) -> "pd.DataFrame":
+    """The episode that ``env.reset(seed=seed)`` starts, with a row for each slot.
+
+    ``policy`` and ``env`` are as for ``evaluate``, and ``wrappers`` is a list for this policy.
+    """
+    if check_seed(seed) is None:
+        raise ValueError("seed must name the episode; got None")
+    name = _name(policy)
+    named = None if wrappers is None else {name: wrappers}
+    plan, [(make, wrapped)] = _prepare({name: policy}, env, named, {"episodes": 1, "bound": False})
+    usable = plan.experiment.env.get("trace_episodes")  # the plan keeps only its test episode
+    config = plan.cases[0].config.replace(trace_episodes=usable)
+    with plan.inputs.active():
+        return run_logged(make, config, int(seed), wrapped)

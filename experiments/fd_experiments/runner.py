@@ -43,6 +43,8 @@ _POLL_S = 2  # how often a run that waits for tasks asks whether its workers are
 
 def describe(plan: Plan) -> dict[str, Any]:
     """A plan's part of the manifest. The fingerprint follows the contents of files, not paths."""
+    if not all(isinstance(metric, str) for metric in plan.experiment.metrics.values()):
+        raise ValueError("a run fingerprints its metrics, so name each as module:function")
     inputs = {path: file.digest for path, file in plan.inputs.files.items()}
     described = {
         "experiment": plan.experiment.model_dump(mode="json"),
@@ -54,6 +56,11 @@ def describe(plan: Plan) -> dict[str, Any]:
     resolved = [cell.model_dump(mode="json", exclude=with_paths) for cell in cells]
     fingerprint = hash_of([described["experiment"], plan.points, resolved, plan.inputs.fingerprint])
     return {"fingerprint": fingerprint, **described, "inputs": inputs}
+
+
+def default_folder(job: Job) -> Path:
+    """Where a job's results go unless the user says."""
+    return Path("results", safe_names([job.name])[0])
 
 
 class Run:

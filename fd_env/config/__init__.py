@@ -5,7 +5,7 @@ from fd_env.config.channel_options import CHANNEL_MODELS, check_model_methods
 from fd_env.config.held import is_label
 from fd_env.config.limits import check_size
 from fd_env.config.presets import PRESETS
-from fd_env.config.rate_tables import MAX_RATE_STEPS
+from fd_env.config.rate_tables import MAX_RATE_STEPS, RATE_MODELS
 from fd_env.config.traces import FORMAT_VERSION, USUAL_GAINS_DB
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "MAX_POWER_LEVELS",
     "MAX_RATE_STEPS",
     "PRESETS",
+    "RATE_MODELS",
     "USUAL_GAINS_DB",
     "CellConfig",
     "check_model_methods",

@@ -8,12 +8,10 @@ import numpy as np
 from fd_env.channel import typical_udi_gain
 from fd_env.compiled import kernel
 from fd_env.config import CellConfig
-from fd_env.core import SIC, Array, Block, Episode, Floats, Record, Stream, normals, states_of
+from fd_env.core import Array, Block, Episode, Floats, Record, Stream, normals, states_of
 from fd_env.features.fairness import SERVED, Ledger
 from fd_env.features.feature import Feature
-from fd_env.radio import pair_ratios, rate, sinr
-
-_ROUNDING = 1e-9
+from fd_env.radio import ROUNDING, cancels, pair_ratios, rate, sinr
 
 
 @kernel
@@ -23,13 +21,13 @@ def _decode(radio: Record, users: int, gains: Floats, slots: Array, counts: Floa
         slot = slots[n]
         a, b, h = pair_ratios(radio, gains[n], users, slot.ul_user, slot.dl_user)
         uplink, downlink, udi = slot.p_ul * a, slot.p_dl * b, slot.p_ul * h
-        if slot.mode == SIC and rate(radio, sinr(udi, downlink)) >= slot.rate_ul - _ROUNDING:
+        if cancels(radio, slot, b, h):
             udi = 0.0
         counts[n, 0] += 1.0 * (slot.rate_ul > 0.0) + 1.0 * (slot.rate_dl > 0.0)
-        if rate(radio, sinr(uplink, slot.p_dl * radio.inr_self)) < slot.rate_ul - _ROUNDING:
+        if rate(radio, sinr(uplink, slot.p_dl * radio.inr_self)) < slot.rate_ul - ROUNDING:
             slot.rate_ul = 0.0
             counts[n, 1] += 1
-        if rate(radio, sinr(downlink, udi)) < slot.rate_dl - _ROUNDING:
+        if rate(radio, sinr(downlink, udi)) < slot.rate_dl - ROUNDING:
             slot.rate_dl = 0.0
             counts[n, 1] += 1
 

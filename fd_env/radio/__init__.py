@@ -3,13 +3,16 @@
 from fd_env.radio.pair_power import optimal_power
 from fd_env.radio.power import Solution, least_losses, solve
 from fd_env.radio.rates import Pair, rate, required_sinr, sinr, utility
+from fd_env.radio.reception import ROUNDING, cancels, true_sinrs
 from fd_env.radio.record import make_radio
 from fd_env.radio.transmission import TRANSMISSION, pair_ratios, plan, plan_all, transmit
 
 __all__ = [
+    "ROUNDING",
     "TRANSMISSION",
     "Pair",
     "Solution",
+    "cancels",
     "least_losses",
     "make_radio",
     "optimal_power",
@@ -21,5 +24,6 @@ __all__ = [
     "sinr",
     "solve",
     "transmit",
+    "true_sinrs",
     "utility",
 ]

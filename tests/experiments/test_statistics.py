@@ -162,6 +162,7 @@ def test_a_policys_own_options_are_shown_wherever_it_is_ranked(tmp_path):
 @pytest.mark.parametrize("share", ["worst_share", "window_share"])
 def test_one_unfair_seed_makes_a_learner_unfair(out, share):
     rows = pd.read_csv(out / "episodes.csv").query("policy == 'optimal'")
+    rows = rows.assign(link_mbps=[[1.0]] * 6, link_throughput=[[1.0]] * 6)
     rows = rows.assign(worst_share=1.0, window_share=1.0)
     shares = [[1] * 6, [1, 1, 1, 1, 1, 0.95], [0.97] * 6]  # their mean is 0.987
     seeds = [rows.assign(train_seed=n, **{share: values}) for n, values in enumerate(shares)]

@@ -7,7 +7,12 @@ import numpy as np
 import pandas as pd
 
 from fd_agents.bounds import coverage
-from fd_experiments.analysis.summary import own_options, summarise, summarise_power_rules
+from fd_experiments.analysis.summary import (
+    own_options,
+    split_links,
+    summarise,
+    summarise_power_rules,
+)
 from fd_experiments.running import CaseTasks, Store, chosen_point, unpack
 from fd_experiments.spec import Case, Plan
 
@@ -46,6 +51,7 @@ def _curves(store: Store, case: Case, tasks: CaseTasks) -> list[dict[str, Any]]:
 def collect(plan: Plan, tasks: list[CaseTasks], store: Store) -> dict[str, pd.DataFrame]:
     """The tables of a comparison, by file name."""
     episodes, notes, curves, trials = [], [], [], []
+    scoring = plan.experiment.scoring
     for case, keys in zip(plan.cases, tasks, strict=True):
         place = {**plan.points[case.point], "point": case.point}
         bounds = _table(store, keys.bounds)["bound"] if keys.bounds else np.nan
@@ -59,12 +65,15 @@ def collect(plan: Plan, tasks: list[CaseTasks], store: Store) -> dict[str, pd.Da
         notes[-1]["own_options"] = own_options(plan.cells[case.point], case.config)
         curves += [place | row for row in _curves(store, case, keys)]
         for trial, key in zip(case.trials, keys.trials, strict=True):
-            means = _table(store, [key])[["objective", "worst_share"]].mean()
+            table = _table(store, [key])
+            means = {name: table[name].mean() for name in ("objective", "worst_share")}
+            means[scoring.measure] = scoring.sign * table["merit"].mean()
             trials.append({**place, "policy": case.name, "params": json.dumps(trial), **means})
 
-    tables = {"episodes": pd.concat(episodes, ignore_index=True).astype({"train_seed": "Int64"})}
+    table = pd.concat(episodes, ignore_index=True).astype({"train_seed": "Int64"})
+    tables = split_links(table, swept := list(plan.points[0]))
     baseline = plan.experiment.baseline or plan.cases[0].name
-    tables["summary"] = summarise(tables["episodes"], list(plan.points[0]), baseline, notes)
+    tables["summary"] = summarise(table, swept, baseline, notes, scoring.rank_by)
     extra = {"curves": curves, "tuning": trials}
     return tables | {name: pd.DataFrame(rows) for name, rows in extra.items() if rows}
 

@@ -33,6 +33,11 @@ class Results(NamedTuple):
         """The policy that gains are measured from."""
         return str(self.experiment["baseline"] or self.summary["policy"].iloc[0])
 
+    @property
+    def rank_by(self) -> str:
+        """The column that policies are ranked by."""
+        return str(self.experiment.get("rank_by", "objective")).removeprefix("-")
+
     def label(self, policy: str) -> str:
         """A policy's name, with a mark if it plays with options of its own."""
         return policy + "*" * (policy in self.own_options)
@@ -102,12 +107,19 @@ def read_results(folder: Path) -> list[Results]:
     ]
 
 
-def write_suite(folder: Path) -> None:
-    """Stack the tables of a suite's parts, with a column that says which."""
-    parts, tables = read_results(folder), {}
+def stack(parts: list[Results], name: str) -> pd.DataFrame | None:
+    """A table of each part of a suite that has it, with a column that says which part."""
     first = ["experiment", *dict.fromkeys(key for part in parts for key in part.swept)]
-    for name in ("episodes", "summary"):
-        stack = [_read(p.folder, name).assign(experiment=p.experiment["name"]) for p in parts]
-        table = pd.concat(stack, ignore_index=True)
-        tables[name] = table[[*first, *(column for column in table if column not in first)]]
-    write_tables(folder, tables)
+    found = [(part.experiment["name"], part.table(name)) for part in parts]
+    tables = [table.assign(experiment=title) for title, table in found if table is not None]
+    if not tables:
+        return None
+    table = pd.concat(tables, ignore_index=True)
+    return table[[*filter(table.__contains__, first), *(key for key in table if key not in first)]]
+
+
+def write_suite(folder: Path) -> None:
+    """Stack the tables of a suite's parts."""
+    parts = read_results(folder)
+    tables = {name: stack(parts, name) for name in ("episodes", "summary")}
+    write_tables(folder, {name: table for name, table in tables.items() if table is not None})

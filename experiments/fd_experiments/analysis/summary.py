@@ -8,9 +8,9 @@ import pandas as pd
 from fd_env.config import CellConfig
 from fd_env.core import Floats
 from fd_experiments.analysis import intervals
-from fd_experiments.playing import FAIR_SHARE
+from fd_experiments.playing import FAIR_SHARE, LINK_COLUMNS, Scoring, tables_of_quantiles
 
-_LABELS = ("point", "policy", "train_seed", "episode", "bound")
+_LABELS = ("point", "policy", "train_seed", "episode", "bound", "merit", *LINK_COLUMNS)
 Tables = dict[str, Floats]
 """Each metric of one policy at one point, with a row for each training seed."""
 
@@ -30,7 +30,9 @@ def _shown(value: Any) -> str:
 def _tables(rows: pd.DataFrame, swept: list[str]) -> Tables:
     metrics = [name for name in rows if name not in (*swept, *_LABELS) and rows[name].notna().all()]
     shape = (-1, rows["episode"].nunique())
-    return {str(name): rows[name].to_numpy(float).reshape(shape) for name in [*metrics, "bound"]}
+    tables = {str(name): rows[name].to_numpy(float).reshape(shape) for name in [*metrics, "bound"]}
+    links = (np.array(rows[name].tolist()) for name in ("link_mbps", "link_throughput"))
+    return tables | tables_of_quantiles(*(one.reshape(*shape, one.shape[1]) for one in links))
 
 
 def _put(row: dict[str, Any], name: str, estimate: tuple[float, float]) -> None:
@@ -56,26 +58,33 @@ def _own_columns(tables: Tables, has_bound: bool) -> dict[str, Any]:
     return row
 
 
-def _compare(rows: dict[str, dict[str, Any]], tables: dict[str, Tables], baseline: str) -> None:
+def _compare(
+    rows: dict[str, dict[str, Any]], tables: dict[str, Tables], baseline: str, scoring: Scoring
+) -> None:
     """Add what depends on the other policies at the point. Unfair ones have no rank or lead."""
     fair = [name for name, row in rows.items() if row["fair"]]
     base = tables[baseline]
+    merits = {name: scoring.sign * own[scoring.measure] for name, own in tables.items()}
     for name, row in rows.items():
         own = tables[name]
-        _put(row, "gain", intervals.gain(own["objective"], base["objective"]))
+        _put(row, "gain", intervals.gain(merits[name], merits[baseline]))
         _put(row, "throughput_gain", intervals.gain(own["throughput"], base["throughput"]))
         _put(row, "utility_diff", intervals.difference(own["utility"], base["utility"]))
         row |= {"rank": None, "lead": np.nan, "lead_ci": np.nan, "lead_over": ""}
         rivals = [other for other in fair if other != name]
         if row["fair"]:
-            row["rank"] = 1 + sum(rows[other]["objective"] > row["objective"] for other in rivals)
+            row["rank"] = 1 + sum(merits[other].mean() > merits[name].mean() for other in rivals)
         if row["fair"] and rivals:
-            best = row["lead_over"] = max(rivals, key=lambda other: rows[other]["objective"])
-            _put(row, "lead", intervals.gain(own["objective"], tables[best]["objective"]))
+            best = row["lead_over"] = max(rivals, key=lambda other: merits[other].mean())
+            _put(row, "lead", intervals.gain(merits[name], merits[best]))
 
 
 def summarise(
-    episodes: pd.DataFrame, swept: list[str], baseline: str, notes: list[dict[str, Any]]
+    episodes: pd.DataFrame,
+    swept: list[str],
+    baseline: str,
+    notes: list[dict[str, Any]],
+    rank_by: str = "objective",
 ) -> pd.DataFrame:
     """``notes`` holds more columns for each row, in order, ``bound_covers`` among them."""
     summary: list[dict[str, Any]] = []
@@ -87,12 +96,26 @@ def summarise(
         for name, note in zip(tables, notes[len(summary) :], strict=False):
             own = _own_columns(tables[name], bool(note["bound_covers"]))
             rows[name] = {**place, "policy": name, **own, **note, "point": point}
-        _compare(rows, tables, baseline)
+        _compare(rows, tables, baseline, Scoring(rank_by=rank_by))
         summary += rows.values()
     table = pd.DataFrame(summary).astype({"rank": "Int64"})
     first = [*swept, "policy", "rank", "fair", "utility", "throughput", "gamma", "worst_share"]
     first += ["bound", "fraction_of_bound"]
     return table[[*first, *(name for name in table if name not in first)]]
+
+
+def split_links(episodes: pd.DataFrame, swept: list[str]) -> dict[str, pd.DataFrame]:
+    """The tables of episodes and of links, from episodes that hold a list for each link column."""
+    counts = episodes[LINK_COLUMNS[0]].map(len).to_numpy()
+    labels = episodes[[*swept, "point", "policy", "train_seed", "episode"]]
+    links = labels.iloc[np.repeat(np.arange(len(counts)), counts)].reset_index(drop=True)
+    number = np.concatenate([np.arange(count) for count in counts])
+    downlink, user = np.divmod(number, np.repeat(counts // 2, counts))
+    links = links.assign(direction=np.where(downlink, "dl", "ul"), user=user)
+    names = ("throughput", "throughput_mbps", "airtime", "demand")
+    for name, column in zip(names, LINK_COLUMNS, strict=True):
+        links[name] = np.concatenate(episodes[column].tolist())
+    return {"episodes": episodes.drop(columns=["merit", *LINK_COLUMNS]), "links": links}
 
 
 def summarise_power_rules(episodes: pd.DataFrame, swept: list[str]) -> pd.DataFrame:

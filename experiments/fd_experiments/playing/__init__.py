@@ -2,13 +2,23 @@
 
 from fd_experiments.playing.contestants import BARE, Contestant, Setting, contestant, from_zip
 from fd_experiments.playing.driver import Driver
-from fd_experiments.playing.measures import FAIR_SHARE, TRACE_CAVEAT, Columns, merit
+from fd_experiments.playing.episode import Episode
+from fd_experiments.playing.measures import (
+    FAIR_SHARE,
+    LINK_COLUMNS,
+    TRACE_CAVEAT,
+    Columns,
+    merit,
+    tables_of_quantiles,
+)
 from fd_experiments.playing.policy_types import POLICY_TYPES, Maker, build, known_type
-from fd_experiments.playing.rollout import Episode, batch_size, batches, run_all, run_episodes
+from fd_experiments.playing.rollout import batch_size, batches, run_all, run_episodes, run_logged
+from fd_experiments.playing.scoring import Scoring
 
 __all__ = [
     "BARE",
     "FAIR_SHARE",
+    "LINK_COLUMNS",
     "POLICY_TYPES",
     "TRACE_CAVEAT",
     "Columns",
@@ -16,6 +26,7 @@ __all__ = [
     "Driver",
     "Episode",
     "Maker",
+    "Scoring",
     "Setting",
     "batch_size",
     "batches",
@@ -26,4 +37,6 @@ __all__ = [
     "merit",
     "run_all",
     "run_episodes",
+    "run_logged",
+    "tables_of_quantiles",
 ]

@@ -12,8 +12,8 @@ from fd_agents.recipes import differences, is_stock_model
 from fd_agents.saved import SavedAgent
 from fd_agents.wrapping import ADAPTER, Wrapping, check_spaces, is_normaliser, wrapping_of
 from fd_env.config import CellConfig, config_of, load_trace
+from fd_experiments.playing.episode import Env, Wrappers
 from fd_experiments.playing.policy_types import idle_env
-from fd_experiments.playing.rollout import Env, Wrappers
 
 BARE = Wrapping(None, [], [], [])
 

@@ -8,30 +8,39 @@ import random
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import Any, NamedTuple
+from contextlib import contextmanager, nullcontext
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
 from fd_agents.recipes import is_batched
-from fd_env import FDCellEnv, FDCellVectorEnv
+from fd_env import FDCellVectorEnv
 from fd_env.config import CellConfig
-from fd_env.core import Array, num_gains
+from fd_env.core import num_gains
 from fd_experiments.playing.driver import Driver
+from fd_experiments.playing.episode import Episode, Wrappers
 from fd_experiments.playing.measures import Columns, measure
+from fd_experiments.playing.meter import Meter
+from fd_experiments.playing.scoring import Scoring
 
-Env = gym.Env[Any, Any]
-Totals = dict[str, Array]
+if TYPE_CHECKING:
+    import pandas as pd
+
+Played = list[tuple[Any, Meter]]
+"""For each batch of finished episodes, its last info and its meter."""
+_BY_OBJECTIVE = Scoring()
 
 
-class Wrappers(NamedTuple):
-    """A policy's wrappers."""
+class _Job(NamedTuple):
+    make: Callable[[], Any]
+    config: CellConfig
+    seeds: range
+    wrappers: Wrappers | None
+    log: bool
 
-    put_on: Callable[[Env], Env]
-    following: Callable[[Env], AbstractContextManager[None]] | None = None
-    """For copies of an env's wrappers, which may share state and so run one episode at a time."""
+    def episode(self, seed: int) -> Episode:
+        return Episode(self.config, seed, self.wrappers, log=self.log)
 
 
 def batch_size(config: CellConfig) -> int:
@@ -46,62 +55,6 @@ def batches(config: CellConfig, first_seed: int, episodes: int) -> list[range]:
     """The seeds of some episodes, in batches."""
     seeds, size = range(first_seed, first_seed + episodes), batch_size(config)
     return [seeds[start : start + size] for start in range(0, episodes, size)]
-
-
-class _Watched(gym.Wrapper[Any, Any, Any, Any]):
-    """A cell under any wrappers. Scores come from here, so that no wrapper can change them."""
-
-    def __init__(self, config: CellConfig, seed: int, render_mode: str | None = None) -> None:
-        super().__init__(FDCellEnv(render_mode, **config.model_dump()))
-        self._seed: int | None = seed
-        self.totals: dict[str, Any] | None = None
-
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        if seed is None or seed != self._seed:
-            raise ValueError("a wrapper must pass reset's seed on, and never reset by itself")
-        self._seed = None
-        return self.env.reset(seed=seed, options=options)
-
-    def step(self, action: Any) -> Any:
-        outcome = self.env.step(action)
-        if outcome[3]:
-            self.totals = dict(outcome[4])
-        return outcome
-
-
-class Episode:
-    """One test episode, under a policy's wrappers."""
-
-    def __init__(
-        self,
-        config: CellConfig,
-        seed: int,
-        wrappers: Wrappers | None,
-        render_mode: str | None = None,
-    ) -> None:
-        self.cell = _Watched(config, seed, render_mode)
-        self.env = wrappers.put_on(self.cell) if wrappers else self.cell
-        self._seed, self._has_masks = seed, config.actions != "continuous"
-        self.observation: Any = None
-
-    def start(self) -> None:
-        """Reset the env."""
-        self.observation = self.env.reset(seed=self._seed)[0]
-
-    def masks(self) -> Any:
-        """The outermost ``action_masks()``; None for continuous actions."""
-        masks = self.env.get_wrapper_attr("action_masks")
-        own = getattr(masks, "__self__", None) is self.cell.env
-        return None if own and not self._has_masks else masks()
-
-    def step(self, action: Any) -> None:
-        """Take an action. One that comes as a batch of one counts too."""
-        shape = self.env.action_space.shape
-        if type(action) is not int and shape is not None and np.shape(action) == (1, *shape):
-            action = action[0]
-        self.observation, _, terminated, truncated, _ = self.env.step(action)
-        if (terminated or truncated) and self.cell.totals is None:
-            raise ValueError("a wrapper ended an episode early; shorten it with episode_slots")
 
 
 @contextmanager
@@ -137,33 +90,30 @@ def _alone(make: Callable[[], Any], episode: Episode, wrappers: Wrappers | None)
             episode.step(driver.act(episode.observation, episode.masks))
 
 
-def _in_turn(
-    make: Callable[[], Any], config: CellConfig, seeds: range, wrappers: Wrappers | None
-) -> Totals:
-    cells = []
-    for seed in seeds:
+def _in_turn(job: _Job) -> Played:
+    played = []
+    for seed in job.seeds:
         with _seeded(seed):
-            _alone(make, episode := Episode(config, seed, wrappers), wrappers)
-        cells.append(episode.cell.totals)
-    return _stacked(cells)
+            _alone(job.make, episode := job.episode(seed), job.wrappers)
+        played.append((episode.cell.totals, episode.cell.meter))
+    return played
 
 
-def _stacked(totals: list[Any]) -> Totals:
-    return {key: np.array([one[key] for one in totals]) for key in totals[0]}
-
-
-def _together(driver: Driver, config: CellConfig, seeds: range) -> Totals:
-    env = FDCellVectorEnv(len(seeds), **config.model_dump())
+def _together(driver: Driver, job: _Job) -> Played:
+    config, count = job.config, len(job.seeds)
+    env = FDCellVectorEnv(count, **config.model_dump())
     masks = env.action_masks if config.actions != "continuous" else lambda: None
-    observations, _ = env.reset(seed=seeds.start)
+    observations, _ = env.reset(seed=job.seeds.start)
+    meter = Meter(env, job.log)
     for _ in range(config.episode_slots):
-        observations, _, _, _, info = env.step(driver.act(observations, masks, len(seeds)))
-    return info
+        observations, rewards, _, _, info = env.step(driver.act(observations, masks, count))
+        meter.add(rewards, info)
+    return [(info, meter)]
 
 
-def _side_by_side(driver: Driver, config: CellConfig, seeds: range, wrappers: Wrappers) -> Totals:
-    episodes = [Episode(config, seed, wrappers) for seed in seeds]
-    space, count = episodes[0].env.observation_space, len(seeds)
+def _side_by_side(driver: Driver, job: _Job) -> Played:
+    episodes = list(map(job.episode, job.seeds))
+    space, count = episodes[0].env.observation_space, len(episodes)
     actions = batch_space(episodes[0].env.action_space, count)
 
     def masks() -> Any:
@@ -179,30 +129,24 @@ def _side_by_side(driver: Driver, config: CellConfig, seeds: range, wrappers: Wr
         for episode, action in zip(episodes, iterate(actions, batch), strict=True):
             if episode.cell.totals is None:
                 episode.step(action)
-    return _stacked([episode.cell.totals for episode in episodes])
+    return [(episode.cell.totals, episode.cell.meter) for episode in episodes]
 
 
-def _batched(
-    make: Callable[[], Any], config: CellConfig, seeds: range, wrappers: Wrappers | None
-) -> Totals | None:
+def _batched(job: _Job) -> Played | None:
     """The episodes as one batch. None if the policy does not say that it takes one."""
-    with _seeded(seeds.start):
-        driver = Driver(make)
+    with _seeded(job.seeds.start):
+        driver = Driver(job.make)
         if not is_batched(driver.policy):
             return None
-        if wrappers is None:
-            return _together(driver, config, seeds)
-        return _side_by_side(driver, config, seeds, wrappers)
+        return _together(driver, job) if job.wrappers is None else _side_by_side(driver, job)
 
 
-def _batches_only(
-    make: Callable[[], Any], config: CellConfig, seeds: range, failure: BaseException
-) -> Totals:
+def _batches_only(job: _Job, failure: BaseException) -> Played:
     """A policy that fails on a single observation may have been written for batches alone."""
-    with _seeded(seeds.start):
-        driver = Driver(make)
+    with _seeded(job.seeds.start):
+        driver = Driver(job.make)
         try:
-            totals = _together(driver, config, seeds)
+            played = _together(driver, job)
         except (RuntimeError, ValueError):
             raise failure from failure.__cause__
     warnings.warn(
@@ -210,25 +154,36 @@ def _batches_only(
         "each episode; if that is what it expects, give the class 'batched = True'",
         stacklevel=2,
     )
-    return totals
+    return played
+
+
+def _play(job: _Job) -> Played:
+    shares_state = job.wrappers is not None and job.wrappers.following is not None
+    try:
+        return (None if shares_state else _batched(job)) or _in_turn(job)
+    except _NoSinglesError as error:
+        failure: Any = error.__cause__
+    if job.wrappers is not None:
+        raise failure from failure.__cause__
+    return _batches_only(job, failure)
 
 
 def run_episodes(
-    make: Callable[[], Any], config: CellConfig, seeds: range, wrappers: Wrappers | None = None
+    make: Callable[[], Any],
+    config: CellConfig,
+    seeds: range,
+    wrappers: Wrappers | None = None,
+    scoring: Scoring = _BY_OBJECTIVE,
 ) -> Columns:
-    """One value of each metric for each seed. ``make`` returns a new policy on each call."""
-    shares_state = wrappers is not None and wrappers.following is not None
-    totals = None if shares_state else _batched(make, config, seeds, wrappers)
-    try:
-        totals = totals or _in_turn(make, config, seeds, wrappers)
-    except _NoSinglesError as error:
-        failure: Any = error.__cause__
-        if wrappers is not None:
-            raise failure from failure.__cause__
-        totals = _batches_only(make, config, seeds, failure)
-    return {
-        name: np.asarray(values, float).tolist() for name, values in measure(config, totals).items()
+    """One value of each measure for each seed. ``make`` returns a new policy on each call."""
+    played = _play(_Job(make, config, seeds, wrappers, bool(scoring.metrics)))
+    parts = [measure(config, info | meter.totals()) for info, meter in played]
+    columns = {
+        key: np.concatenate([p[key] for p in parts], dtype=float).tolist() for key in parts[0]
     }
+    if scoring.metrics:
+        columns |= scoring.own_columns([log for _, meter in played for log in meter.logs()])
+    return columns
 
 
 def run_all(
@@ -237,7 +192,18 @@ def run_all(
     first_seed: int,
     episodes: int,
     wrappers: Wrappers | None = None,
+    scoring: Scoring = _BY_OBJECTIVE,
 ) -> Columns:
-    """``run_episodes`` for any number of episodes."""
-    parts = [run_episodes(make, config, s, wrappers) for s in batches(config, first_seed, episodes)]
-    return {name: [value for part in parts for value in part[name]] for name in parts[0]}
+    """``run_episodes`` for any number of episodes, with the ``merit`` of each."""
+    chunks = batches(config, first_seed, episodes)
+    parts = [run_episodes(make, config, seeds, wrappers, scoring) for seeds in chunks]
+    columns = {name: [value for part in parts for value in part[name]] for name in parts[0]}
+    return columns | {"merit": scoring.merits(columns)}
+
+
+def run_logged(
+    make: Callable[[], Any], config: CellConfig, seed: int, wrappers: Wrappers | None
+) -> "pd.DataFrame":
+    """One episode, with a row for each slot."""
+    [(_, meter)] = _play(_Job(make, config, range(seed, seed + 1), wrappers, log=True))
+    return meter.logs()[0]

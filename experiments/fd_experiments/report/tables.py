@@ -42,6 +42,11 @@ COLUMNS = {
     "throughput_dl_mbps": Column("DL Mbit/s", 1),
     "gamma": Column("gamma", 2),
     "worst_throughput_mbps": Column("worst link Mbit/s", 2),
+    "p5_throughput_mbps": Column("5th percentile Mbit/s", 2),
+    "geomean_throughput_mbps": Column("geometric mean Mbit/s", 2),
+    "useful_share": Column("useful share", 3),
+    "power_mw": Column("mean power, mW", 2),
+    "episode_return": Column("return", 0),
     "jain": Column("Jain's index", 3),
     "longest_wait": Column("longest wait, slots", 0),
     "share_hd": Column("HD", 1, percent=True),
@@ -66,14 +71,21 @@ class Table(NamedTuple):
     footnotes: tuple[str, ...] = ()
 
 
+def column_of(name: str) -> Column:
+    """How to show one of our columns, or a user's measure."""
+    return COLUMNS.get(name, Column(name, 3))
+
+
 def cell(row: Any, name: str, interval: bool = True) -> str:
     """A value of a summary row, with its interval if it has one."""
-    column, value = COLUMNS[name], row[name]
+    column, value = column_of(name), row[name]
     if pd.isna(value):
         return NOTHING
     scale, half = 100 if column.percent else 1, row.get(f"{name}_ci", math.nan)
     if column.signed and value == 0 and half == 0:
         return NOTHING
+    if name not in COLUMNS and value:  # a user's measure may be of any size
+        column = column._replace(digits=max(0, 3 - math.floor(math.log10(abs(value)))))
     text = f"{value * scale:{'+' if column.signed else ''}.{column.digits}f}"
     if interval and not pd.isna(half):
         text += f" \N{PLUS-MINUS SIGN} {half * scale:.{column.digits}f}"
@@ -84,7 +96,9 @@ def _table(
     results: Results, title: str, names: list[str], interval: Callable[[str], bool], ranks: bool
 ) -> Table:
     summary = results.summary
-    names = [name for name in names if name in summary and summary[name].notna().any()]
+    names = [
+        name for name in dict.fromkeys(names) if name in summary and summary[name].notna().any()
+    ]
     ranks = ranks and "rank" in summary
     if "rank" in summary:
         summary = summary.sort_values(["point", "rank"], kind="stable")
@@ -95,7 +109,7 @@ def _table(
         labels += ["unfair" if unfair[-1] else str(int(row["rank"]))] if ranks else []
         rows.append([*labels, marked[row["policy"]], *(cell(row, n, interval(n)) for n in names)])
     header = [*results.swept, *["rank"] * ranks, "policy" if "rank" in summary else "power rule"]
-    titles = [COLUMNS[name].title for name in names]
+    titles = [column_of(name).title for name in names]
     return Table(title, header + titles, rows, len(header), unfair, footnotes(results))
 
 
@@ -112,14 +126,24 @@ def main_table(results: Results, brief: bool = False) -> Table:
     """The ranking. ``brief`` keeps it to the width of a terminal."""
     queues = "drop_rate" in results.summary
     names = ["objective" if queues else "utility", "gain", "pairs_at_best", "fraction_of_bound"]
-    names += ["delay_mean_ms", "drop_rate"] if queues else ["throughput", "gamma"]
+    names += ["delay_mean_ms", "drop_rate"] if queues else ["throughput", "gamma"] * (not brief)
+    names += ["worst_throughput_mbps", "jain"]
     names += ["worst_share", "window_share"]
     if "seeds" in results.summary and results.summary["seeds"].max() > 1:
         names.append("worst_seed_share")
     names.append("unfair_drops")
     if not brief:
-        names[2:2] = ["lead", "bound"]
-    with_interval = ("objective", "utility", "gain", "lead", *["fraction_of_bound"] * (not brief))
+        names[2:2] = ["lead"]
+    if results.rank_by != "objective":
+        names[:2] = [results.rank_by, "gain", names[0]]
+    with_interval = (
+        results.rank_by,
+        "objective",
+        "utility",
+        "gain",
+        "lead",
+        *["fraction_of_bound"] * (not brief),
+    )
     title = "Ranking" if "rank" in results.summary else "Power rules"
     return _table(results, title, names, with_interval.__contains__, ranks=True)
 
@@ -129,11 +153,14 @@ def detail_tables(results: Results) -> list[Table]:
     groups = {
         "Throughput": "throughput throughput_gain throughput_ul throughput_dl throughput_ul_mbps "
         "throughput_dl_mbps gamma",
-        "Fairness and modes": "worst_share worst_throughput_mbps jain longest_wait share_hd "
-        "share_fd share_sic",
-        "Utility, losses and delay": "utility utility_diff utility_seed_ci outage delay_mean_ms "
-        "delay_p95_ms drop_rate",
+        "Links": "worst_throughput_mbps p5_throughput_mbps geomean_throughput_mbps jain "
+        "worst_share useful_share longest_wait",
+        "Modes and power": "share_hd share_fd share_sic power_mw",
+        "Utility, losses and delay": "utility utility_diff utility_seed_ci bound episode_return "
+        "outage delay_mean_ms delay_p95_ms drop_rate",
     }
+    if own := results.experiment.get("metrics"):
+        groups["Your measures"] = " ".join(own)
     if "rank" not in results.summary:
         return []
     return [
@@ -177,6 +204,8 @@ def notes(results: Results) -> list[str]:
         return [f"{said[0]}."]
     said[0] += " and the training seeds." if summary["seeds"].max() > 1 else "."
     if summary["policy"].nunique() > 1:
+        if results.rank_by != "objective":
+            said.append(f"Ranks and gains are by {results.rank_by}; a gain above 0 is better.")
         said.append(f"Gains are over {results.baseline}, paired by drop.")
     if not summary["fair"].all():
         seeds = ", for any training seed" * bool(summary["seeds"].max() > 1)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import fd_env
 from fd_agents.bounds import coverage
 from fd_env.config import CellConfig
-from fd_experiments.playing import Maker, batches
+from fd_experiments.playing import Maker, Scoring, batches
 from fd_experiments.running import work
 from fd_experiments.running.names import safe_names
 from fd_experiments.spec import TEST, VALIDATION, Case, Plan, first_seed
@@ -54,6 +54,7 @@ class Graph:
     def __init__(self) -> None:
         self.tasks: dict[str, Task] = {}
         self._inputs = Inputs()  # of the plan that is being added
+        self._scoring = Scoring()
 
     def add(
         self,
@@ -76,7 +77,7 @@ class Graph:
 
     def add_plan(self, plan: Plan, folder: str) -> list[CaseTasks]:
         """The tasks of each case. Agents are written under ``folder``."""
-        self._inputs = plan.inputs
+        self._inputs, self._scoring = plan.inputs, plan.experiment.scoring
         names = [policy.name for policy in plan.experiment.policies]
         folders = dict(zip(names, safe_names(names), strict=True))
         added = []
@@ -112,14 +113,23 @@ class Graph:
         trained: dict[int | None, list[str]] = {}
         for seed, key in last.items():
             trained[seed] = [
-                self.add(*_size(case, config, s), work.play_trained, config, s, needs=(key,))
+                self.add(
+                    *_size(case, config, s),
+                    work.play_trained,
+                    config,
+                    s,
+                    self._scoring,
+                    needs=(key,),
+                )
                 for s in chunks
             ]
         return CaseTasks(trained, bounds, [], last, self._references(plan, case))
 
     def _play(self, case: Case, config: CellConfig, seeds: range, trials: tuple[str, ...]) -> str:
         label, slots = _size(case, config, seeds)
-        return self.add(label, slots, work.play, case.maker, config, seeds, needs=trials)
+        return self.add(
+            label, slots, work.play, case.maker, config, seeds, self._scoring, needs=trials
+        )
 
     def _trials(self, plan: Plan, case: Case) -> tuple[str, ...]:
         makers = [case.maker._replace(params=case.maker.params | trial) for trial in case.trials]
@@ -135,7 +145,7 @@ class Graph:
 
     def _train(self, plan: Plan, case: Case, seed: int, folder: str) -> str:
         assert case.recipe is not None
-        recipe, validation = case.recipe, (case.validation, _validation_seeds(plan))
+        recipe, validation = case.recipe, (case.validation, _validation_seeds(plan), self._scoring)
         label, slots = f"{case.name} (training)", recipe.steps // recipe.stages
         needs: tuple[str, ...] = ()
         for stage in range(recipe.stages):

@@ -17,7 +17,7 @@ from fd_agents.recipes import CheckedLearner, Recipe, Stage
 from fd_env.channel import episode_gains, ratios
 from fd_env.config import CellConfig
 from fd_env.radio import make_radio, optimal_power
-from fd_experiments.playing import Columns, Maker, build, merit, run_all
+from fd_experiments.playing import Columns, Maker, Scoring, build, merit, run_all
 from fd_experiments.spec import training_seed
 from fd_experiments.user_code import local_cell
 
@@ -36,17 +36,19 @@ def unpack(files: Files) -> dict[str, Any]:
     return result
 
 
-def _play(maker: Maker, config: CellConfig, seeds: range) -> Columns:
+def _play(maker: Maker, config: CellConfig, seeds: range, scoring: Scoring) -> Columns:
     config = local_cell(config)
-    return run_all(lambda: build(maker, config), config, seeds.start, len(seeds))
+    return run_all(lambda: build(maker, config), config, seeds.start, len(seeds), scoring=scoring)
 
 
-def play(trials: list[Files], maker: Maker, config: CellConfig, seeds: range) -> Files:
+def play(
+    trials: list[Files], maker: Maker, config: CellConfig, seeds: range, scoring: Scoring
+) -> Files:
     """Run a policy, with the best of any arguments that were tried on validation drops."""
     if trials:
         best = max(map(unpack, trials), key=lambda trial: merit(trial["columns"]))
         maker = maker._replace(params=best["params"])
-    return _pack(columns=_play(maker, config, seeds), params=maker.params)
+    return _pack(columns=_play(maker, config, seeds, scoring), params=maker.params)
 
 
 @contextmanager
@@ -61,10 +63,12 @@ def _under(prefix: str, files: Files) -> Files:
     return {name[len(prefix) :]: data for name, data in files.items() if name.startswith(prefix)}
 
 
-def play_trained(last_stage: list[Files], config: CellConfig, seeds: range) -> Files:
+def play_trained(
+    last_stage: list[Files], config: CellConfig, seeds: range, scoring: Scoring
+) -> Files:
     """Run the checkpoint that did best on the validation drops."""
     with _saved(_under(AGENT, last_stage[0])) as maker:
-        return _pack(columns=_play(maker, config, seeds), params={})
+        return _pack(columns=_play(maker, config, seeds, scoring), params={})
 
 
 def _seed_globals(seed: int) -> None:
@@ -86,10 +90,13 @@ def _logs(folder: Path, stage: int) -> Files:
     return logs
 
 
-def _point(agent: Files, steps: int, validation: tuple[CellConfig, range]) -> dict[str, Any]:
+def _point(
+    agent: Files, steps: int, validation: tuple[CellConfig, range, Scoring]
+) -> dict[str, Any]:
     with _saved(agent) as maker:
         columns = _play(maker, *validation)
     means = {name: np.mean(columns[name]) for name in ("objective", "worst_share")}
+    means[validation[2].measure] = validation[2].sign * np.mean(columns["merit"])
     return {"steps": steps, "cpu_seconds": 0.0, **means, "merit": list(merit(columns))}
 
 
@@ -98,7 +105,7 @@ def train(
     recipe: Recipe,
     seeds: tuple[int, int],
     stage: int,
-    validation: tuple[CellConfig, range],
+    validation: tuple[CellConfig, range, Scoring],
 ) -> Files:
     """Train a stage and validate it. The files hold all that later stages and the report need."""
     learner, seed = CheckedLearner(recipe.algorithm), training_seed(*seeds, stage)

@@ -1,5 +1,6 @@
 """The keys of an experiment file."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -13,6 +14,7 @@ from pydantic import (
 
 from fd_env.config import PRESETS
 from fd_env.core import AnyCase, OptionError, Whole, check_keys, parse_number, suggest
+from fd_experiments.playing import Scoring
 
 FORMAT_VERSION = 1
 MAX_EPISODES = 100_000
@@ -184,10 +186,30 @@ class Experiment(_File):
     """The policy that gains are measured from; the first by default."""
     bound: bool = True
     """Work out the upper bound of each episode."""
+    metrics: dict[str, Any] = {}
+    """Your own measures of an episode: module:function, in a list or by name."""
+    rank_by: str = "objective"
+    """The measure that ranks, tunes and picks checkpoints; with a minus sign, lower is better."""
     plot: Annotated[Metric, AnyCase] = "objective"
     """The column of summary.csv that the main figure shows."""
     power_rules: list[str | int] = Field([], max_length=10)
     """In place of policies: compare these power rules on every pair of users in FD mode."""
+
+    @property
+    def scoring(self) -> Scoring:
+        """The measures, and the one that counts."""
+        return Scoring(self.metrics, self.rank_by)
+
+    @field_validator("metrics", mode="before")
+    @classmethod
+    def _by_name(cls, value: Any) -> Any:
+        if value is None or isinstance(value, Mapping):
+            return dict(value or {})
+        listed = value if isinstance(value, list | tuple) else [value]
+        named = {getattr(one, "__name__", str(one).rpartition(":")[2]): one for one in listed}
+        if len(named) < len(listed):
+            raise ValueError("two have the same name; give them as 'name: module:function'")
+        return named
 
     @field_validator("env_id")
     @classmethod

@@ -12,7 +12,7 @@ from fd_agents.recipes import LEARNERS, CheckedLearner, Recipe, is_learner, with
 from fd_env.channel import model_of
 from fd_env.config import PRESETS, CellConfig, check_size
 from fd_env.core import OptionError, check_keys
-from fd_experiments.playing import Maker, build, known_type
+from fd_experiments.playing import Maker, batch_size, build, known_type
 from fd_experiments.spec.keys import Experiment, PolicySpec, Train
 from fd_experiments.spec.splits import TEST, TRAINING, VALIDATION, split_cell
 from fd_experiments.spec.yaml_reader import Where
@@ -115,6 +115,8 @@ class _Planner:
                 self.finder.references(
                     [options.get("channel_model"), options.get("channel_params")]
                 )
+        with _at("metrics"):
+            self.finder.references(experiment.metrics)
         self._named = self.finder.inputs()
 
     def cell(self, layers: Layers, split: int) -> CellConfig:
@@ -142,6 +144,8 @@ class _Planner:
         if self.experiment.bound and coverage(config) is not None:
             with _at("bound"):
                 check_bound_size(config)
+        batch = min(self.experiment.episodes, batch_size(config))
+        self.experiment.scoring.check(config, batch)
         if spec.path is not None and kind != "saved":
             raise OptionError((*here, "path"), "is for a saved agent; use 'type: saved'")
         if learner:

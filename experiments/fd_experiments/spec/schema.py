@@ -27,6 +27,7 @@ def json_schema() -> dict[str, Any]:
         section["env"] = {"description": section["env"]["description"], "$ref": "#/$defs/Cell"}
     lists = {key: {"type": "array", "items": value} for key, value in options.items()}
     top["sweep"] |= {"properties": lists, "additionalProperties": False}
+    top["metrics"] = _or(top["metrics"], {"type": "array", "items": text})
     top["env_id"]["enum"] = list(PRESETS)
     top["parts"] = Suite.model_json_schema()["properties"]["parts"]
     policy["properties"]["type"]["examples"] = [*POLICY_TYPES, *LEARNERS]

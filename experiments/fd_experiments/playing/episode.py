@@ -1,0 +1,83 @@
+"""One test episode of a single cell, under a policy's wrappers."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from fd_env import FDCellEnv
+from fd_env.config import CellConfig
+from fd_experiments.playing.meter import Meter
+
+Env = gym.Env[Any, Any]
+
+
+class Wrappers(NamedTuple):
+    """A policy's wrappers."""
+
+    put_on: Callable[[Env], Env]
+    following: Callable[[Env], AbstractContextManager[None]] | None = None
+    """For copies of an env's wrappers, which may share state and so run one episode at a time."""
+
+
+class _Watched(gym.Wrapper[Any, Any, Any, Any]):
+    """A cell under any wrappers. Scores come from here, so that no wrapper can change them."""
+
+    def __init__(self, config: CellConfig, seed: int, render_mode: str | None, log: bool) -> None:
+        super().__init__(FDCellEnv(render_mode, **config.model_dump()))
+        self._seed: int | None = seed
+        self._log = log
+        self.totals: dict[str, Any] | None = None
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        if seed is None or seed != self._seed:
+            raise ValueError("a wrapper must pass reset's seed on, and never reset by itself")
+        self._seed = None
+        start = self.env.reset(seed=seed, options=options)
+        self.meter = Meter(self.env, self._log)
+        return start
+
+    def step(self, action: Any) -> Any:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        self.meter.add(reward, info)
+        if truncated:
+            self.totals = {key: np.array([value]) for key, value in info.items()}
+        return observation, reward, terminated, truncated, dict(info)  # a wrapper may write to it
+
+
+class Episode:
+    """One test episode, under a policy's wrappers."""
+
+    def __init__(
+        self,
+        config: CellConfig,
+        seed: int,
+        wrappers: Wrappers | None,
+        render_mode: str | None = None,
+        log: bool = False,
+    ) -> None:
+        self.cell = _Watched(config, seed, render_mode, log)
+        self.env = wrappers.put_on(self.cell) if wrappers else self.cell
+        self._seed, self._has_masks = seed, config.actions != "continuous"
+        self.observation: Any = None
+
+    def start(self) -> None:
+        """Reset the env."""
+        self.observation = self.env.reset(seed=self._seed)[0]
+
+    def masks(self) -> Any:
+        """The outermost ``action_masks()``; None for continuous actions."""
+        masks = self.env.get_wrapper_attr("action_masks")
+        own = getattr(masks, "__self__", None) is self.cell.env
+        return None if own and not self._has_masks else masks()
+
+    def step(self, action: Any) -> None:
+        """Take an action. One that comes as a batch of one counts too."""
+        shape = self.env.action_space.shape
+        if type(action) is not int and shape is not None and np.shape(action) == (1, *shape):
+            action = action[0]
+        self.observation, _, terminated, truncated, _ = self.env.step(action)
+        if (terminated or truncated) and self.cell.totals is None:
+            raise ValueError("a wrapper ended an episode early; shorten it with episode_slots")

@@ -1,0 +1,96 @@
+"""The user's own measures of an episode, and the measure that policies are ranked by."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from fd_agents.locating import locate
+from fd_env.config import CellConfig
+from fd_env.core import OptionError, suggest
+from fd_experiments.playing.measures import (
+    LOWER_IS_BETTER,
+    RESERVED,
+    Columns,
+    measure_names,
+    tables_of_quantiles,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_LOGGED_SLOTS = 10_000_000  # of a batch of episodes, which is about a gigabyte
+
+
+class Scoring(NamedTuple):
+    """What is measured beyond our own columns, and which column counts."""
+
+    metrics: Mapping[str, Any] = {}
+    """By name: a function of an episode's log, or its ``module:function``."""
+    rank_by: str = "objective"
+    """A measure, with a minus sign in front if lower is better."""
+
+    @property
+    def measure(self) -> str:
+        """The column that is ranked."""
+        return self.rank_by.removeprefix("-")
+
+    @property
+    def sign(self) -> int:
+        """1 if higher is better, and else -1."""
+        lower = self.rank_by.startswith("-") or self.measure in LOWER_IS_BETTER
+        return -1 if lower else 1
+
+    def check(self, config: CellConfig, batch: int) -> None:
+        """Refuse what could only fail once the work is done."""
+        ours = measure_names(config)
+        for name, metric in self.metrics.items():
+            if not re.fullmatch(r"[A-Za-z]\w{0,59}", name) or name.endswith("_ci"):
+                problem = "name it with letters, digits and _, and not with _ci at the end"
+                raise OptionError(("metrics", name), problem)
+            if name in (*ours, *RESERVED, *CellConfig.model_fields):
+                raise OptionError(("metrics", name), "is one of our columns; choose another name")
+            _function(name, metric)
+        if self.metrics and batch * config.episode_slots > MAX_LOGGED_SLOTS:
+            problem = f"need a log of every slot, and at most {MAX_LOGGED_SLOTS:,} fit at once"
+            raise OptionError(("metrics",), f"{problem}; lower episodes or episode_slots")
+        if self.measure not in (known := [*ours, *self.metrics]):
+            problem = f"this cell has no measure {self.measure!r}; {suggest(self.measure, known)}"
+            raise OptionError(("rank_by",), problem)
+
+    def own_columns(self, logs: list["pd.DataFrame"]) -> Columns:
+        """The user's measures of some episodes."""
+        functions = {name: _function(name, metric) for name, metric in self.metrics.items()}
+        return {name: [_value(name, one, log) for log in logs] for name, one in functions.items()}
+
+    def merits(self, columns: Columns) -> list[float]:
+        """The ranked measure of each episode, signed so that higher is better."""
+        links = np.array(columns["link_mbps"])[None], np.array(columns["link_throughput"])[None]
+        values = np.ravel((tables_of_quantiles(*links) | columns)[self.measure])
+        return [self.sign * float(value) for value in values]
+
+
+def _function(name: str, metric: Any) -> Callable[[Any], Any]:
+    if isinstance(metric, str):
+        try:
+            metric = locate(metric)
+        except ValueError as error:
+            raise OptionError(("metrics", name), str(error)) from None
+    if not callable(metric):
+        raise OptionError(("metrics", name), "must be a function of an episode's log")
+    function: Callable[[Any], Any] = metric
+    return function
+
+
+def _value(name: str, function: Callable[[Any], Any], log: "pd.DataFrame") -> float:
+    try:
+        value = function(log.copy())
+    except Exception as error:  # a fault in code, whatever its type, so keep the traceback
+        raise RuntimeError(f"the metric {name} failed: {error!r}") from error
+    if not isinstance(value, int | float | np.integer | np.floating | np.bool_):
+        raise ValueError(f"the metric {name} must return one number, got {type(value).__name__}")
+    if not math.isfinite(value):
+        raise ValueError(f"the metric {name} must return a finite number, got {value}")
+    return float(value)
