@@ -7,7 +7,9 @@ from fd_env.core import Array, Floats, Ints, Record, squash
 from fd_env.features.fairness import DEMAND
 
 TOTALS = ("arrived_bits", "sent_bits", "dropped_bits", "queued_bits")
-QUEUE = record_type([(name, "i8") for name in (*TOTALS, "packets", "head", "head_born")])
+QUEUE = record_type(
+    [(name, "i8") for name in (*TOTALS, "packets", "head", "head_born", "delay_sum")]
+)
 """The slots in which its packets were born are in a ring, with the oldest at ``head``."""
 BACKLOG_KNEE = 30.0  # in slots at 1 bit/s/Hz
 AGE_KNEE = 60.0  # in slots
@@ -22,13 +24,12 @@ SIZES = record_type([("packet_bits", "i8"), ("slot_bits", "f8"), ("queue_packets
 
 
 @inline
-def _count_delay(delays: Floats, slots: int) -> None:
-    """The last column of ``delays`` is the exact sum."""
+def _count_delay(queue: Record, delays: Floats, slots: int) -> None:
     column = slots
     if slots > EXACT_SLOTS:
         column = EXACT_SLOTS + math.ceil(math.log(slots / EXACT_SLOTS) / math.log(GROWTH))
     delays[column] += 1
-    delays[BINS] += slots
+    queue.delay_sum += slots
 
 
 @inline
@@ -76,10 +77,11 @@ def _drain(
     queue.queued_bits -= bits
     queue.sent_bits += bits
     while (queue.packets - 1) * sizes.packet_bits >= queue.queued_bits:
-        _count_delay(delays, now + 1 - queue.head_born)
+        _count_delay(queue, delays, now + 1 - queue.head_born)
         queue.head = _after(queue.head, 1, len(born))
         queue.head_born = born[queue.head]
         queue.packets -= 1
+    queue.head *= queue.packets > 0  # short queues keep to the part of the ring that is cached
     return float(bits / sizes.slot_bits)
 
 
@@ -139,4 +141,6 @@ def count_waiting(queues: Array, born: Array, delays: Floats, now: int) -> None:
         for link in range(queues.shape[1]):
             queue = queues[n, link]
             for k in range(queue.packets):
-                _count_delay(delays[n], now - born[n, link, _after(queue.head, k, born.shape[2])])
+                _count_delay(
+                    queue, delays[n], now - born[n, link, _after(queue.head, k, born.shape[2])]
+                )

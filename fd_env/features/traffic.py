@@ -36,7 +36,7 @@ class Traffic(Feature):
         sizes = config.packet_bits, bits_per_slot(config), config.queue_packets
         self._sizes = np.array([sizes], queues.SIZES)[0]
         self._born = np.zeros((*shape, config.queue_packets), np.int32)
-        self._delays = np.zeros((len(episodes), queues.BINS + 1))
+        self._delays = np.zeros((len(episodes), queues.BINS))
         self._cost, self._now = np.zeros(len(episodes)), 0
         self._unpaid_drops = np.zeros(len(episodes))
         self._admit()
@@ -72,13 +72,13 @@ class Traffic(Feature):
         return cap_rates(rates, table, self._queues["queued_bits"] / bits_per_slot(self.config))
 
     def totals(self) -> dict[str, Array]:
-        delays = self._delays.copy()
-        queues.count_waiting(self._queues, self._born, delays, self._now)
-        below = delays[:, : queues.BINS].cumsum(axis=1)
+        delays, waiting = self._delays.copy(), self._queues.copy()
+        queues.count_waiting(waiting, self._born, delays, self._now)
+        below = delays.cumsum(axis=1)
         column = (below >= 0.95 * below[:, -1:]).argmax(axis=1)
         wide = np.floor(queues.EXACT_SLOTS * queues.GROWTH ** (column - queues.EXACT_SLOTS))
         return {
-            "delay_mean_ms": delays[:, queues.BINS]
+            "delay_mean_ms": waiting["delay_sum"].sum(axis=1)
             / np.maximum(below[:, -1], 1)
             * self.config.slot_ms,
             "delay_p95_ms": np.where(column > queues.EXACT_SLOTS, wide, column)

@@ -14,6 +14,7 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.util import find_spec
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,8 +81,9 @@ def _beside_cartpole(size: _Size) -> dict[str, _Path]:
     }
     found["JSMP, one observation at a time"] = _Path(partial(paths.jsmp_loop, steps), 0.3)
     batch = partial(paths.played, "jsmp", _DEFAULT, size.batch, slots)
-    found["JSMP, Shannon, a full batch"] = _Path(batch, 5)
-    found["JSMP, LTE, a full batch"] = _Path(partial(batch, rate_model="lte"), 3)
+    many = f"{size.batch} drops" if size.batch else "a full batch"
+    found[f"JSMP, Shannon, {many}"] = _Path(batch, 5)
+    found[f"JSMP, LTE, {many}"] = _Path(partial(batch, rate_model="lte"), 3)
     for policy, name, target in (
         ("jsmp", _DEFAULT, 5),
         ("optimal", _DEFAULT, 2),
@@ -139,15 +141,13 @@ def _speed(size: _Size) -> Iterator[Row]:
             yield Row(name, f"{rate:,.0f} /s", f"{ratio:.3g} x {label}", target, floor)
 
 
-def _start_up(rounds: int) -> Row:
+def _start_up(size: _Size) -> Iterator[Row]:
     seconds = []
-    for _ in range(rounds):
+    for _ in range(size.rounds):
         started = time.perf_counter()
         subprocess.run([sys.executable, "-c", _FIRST_STEP], check=True)
         seconds.append(time.perf_counter() - started)
-    return Row(
-        "import, make and first step", f"{statistics.median(seconds):.2f} s", "", "under 2 s"
-    )
+    yield Row("import, make and first step", f"{statistics.median(seconds):.2f} s", "", "under 2 s")
 
 
 def _cold_start() -> Iterator[Row]:
@@ -203,10 +203,10 @@ def measure(quick: bool, cold: bool = False) -> Iterator[Row]:
         os.sched_setaffinity(0, {max(cores)})
     try:
         list(_speed(_WARM_UP))
-        yield from _speed(size)
-        yield _start_up(size.rounds)
-        yield from _cold_start() if cold else ()
-        yield from _scale(size)
+        for row in chain(
+            _speed(size), _start_up(size), _cold_start() if cold else (), _scale(size)
+        ):
+            yield row._replace(target="") if quick else row  # targets hold at the full sizes
     finally:
         if cores:
             os.sched_setaffinity(0, cores)
