@@ -26,6 +26,12 @@ class _Kernel(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr":  # private, so unused arguments can go
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
 
 class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
     """Numba's compiler, writing into a ``_Kernel``."""
