@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fd_env.channel import Channel, open_source, ratios
+from fd_env.compiled import boxed
 from fd_env.config import CellConfig
 from fd_env.core import Array, Bools, Episode, Floats, Ints
 from fd_env.features import Ledger, features_of, settle
@@ -20,7 +21,7 @@ class Cells:
     def __init__(self, config: CellConfig, episodes: Sequence[Episode]) -> None:
         self.config, self.count, self.slot = config, len(episodes), 0
         self._layout, self._actions = layout_of(config), actions_of(config)
-        self.radio = self._layout.radio
+        self.radio, self._boxed_radio = self._layout.radio, boxed(self._layout.radio)
         self.source = open_source(config, episodes)
         self.ledger = Ledger(config, self.count)
         self.slots = np.zeros(self.count, TRANSMISSION)
@@ -55,7 +56,7 @@ class Cells:
         """Run one slot on checked actions. The outcome is in ``slots`` and ``rewards``."""
         config, actions, ledger, slots = self.config, self._actions, self.ledger, self.slots
         transmit(
-            self.radio,
+            self._boxed_radio,
             actions.table,
             actions.margins,
             config.num_users,
@@ -69,7 +70,7 @@ class Cells:
         for feature in self._features:
             feature.deliver(slots, self._gains[self._row])
         step = config.fairness_step
-        settle(self.radio, step, slots, ledger.flat, ledger.mode_slots, self.rewards)
+        settle(self._boxed_radio, step, slots, ledger.flat, ledger.mode_slots, self.rewards)
         for feature in self._features:
             feature.close_slot(self.rewards)
         self.slot += 1

@@ -15,7 +15,7 @@ from numba.core import event
 from fd_env.compiled.cache import announce, keep_on_disk
 from fd_env.compiled.linking import OPTIONS, KernelCompiler, link_into_kernels
 
-__all__ = ["inline", "kernel", "pasted", "record_type", "subroutine"]
+__all__ = ["boxed", "inline", "kernel", "pasted", "record_type", "subroutine"]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -55,6 +55,14 @@ def subroutine(function: F) -> F:
 def record_type(fields: list[Any]) -> np.dtype[Any]:
     """A structured type whose fields a kernel reads as attributes, compiled or not."""
     return np.dtype((np.record, fields)) if numba.config.DISABLE_JIT else np.dtype(fields)
+
+
+def boxed(record: Any) -> np.ndarray[Any, Any]:
+    """A copy of a record in an array of one, for kernels that run in every slot.
+
+    Numba takes several times as long to receive a bare record as a whole call takes without it.
+    """
+    return np.array([record], record.dtype)
 
 
 class _WhileCompiling(event.Listener):  # type: ignore[misc]

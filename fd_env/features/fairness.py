@@ -64,10 +64,10 @@ def _deliver(radio: Record, flat: Floats, first: int, user: int, rate: float) ->
 
 @kernel
 def settle(
-    radio: Record, step: float, slots: Array, flat: Floats, mode_slots: Floats, rewards: Floats
+    boxed_radio: Array, step: float, slots: Array, flat: Floats, mode_slots: Floats, rewards: Floats
 ) -> None:
     """Book one slot of each cell in a ledger's ``flat``. Writes the utilities and the rewards."""
-    cells, count = len(slots), flat.shape[1] // len(slots)
+    radio, cells, count = boxed_radio[0], len(slots), flat.shape[1] // len(slots)
     demand, served, price, growth = flat[DEMAND], flat[SERVED], flat[PRICE], flat[_GROWTH]
     owed, airtime, wait, longest = flat[OWED], flat[AIRTIME], flat[WAIT], flat[LONGEST_WAIT]
     for k in range(len(served)):

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from fd_env.config import CellConfig
 from fd_env.core import Array, Block, Bools, Episode, Floats
 from fd_env.features.fairness import Ledger
-from fd_env.radio import make_radio
 
 
 class Feature(ABC):
@@ -16,7 +15,6 @@ class Feature(ABC):
         self, config: CellConfig, episodes: Sequence[Episode], mean: Floats, ledger: Ledger
     ) -> None:
         self.config, self.mean, self.ledger = config, mean, ledger
-        self.radio = make_radio(config)
 
     @staticmethod
     @abstractmethod

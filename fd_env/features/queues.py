@@ -86,8 +86,11 @@ def _drain(
 
 
 @kernel
-def send(queues: Array, born: Array, delays: Floats, slots: Array, sizes: Record, now: int) -> None:
+def send(
+    queues: Array, born: Array, delays: Floats, slots: Array, boxed_sizes: Array, now: int
+) -> None:
     """Drain the scheduled queues, and lower each rate to the bits that were there to send."""
+    sizes = boxed_sizes[0]
     for n in range(len(slots)):
         slot = slots[n]
         if slot.ul_user >= 0:
@@ -122,9 +125,9 @@ def charge(
 
 
 @kernel
-def observe(queues: Array, sizes: Record, now: int, out: Array, first: int) -> None:
+def observe(queues: Array, boxed_sizes: Array, now: int, out: Array, first: int) -> None:
     """Write the backlogs, the ages and the fills into ``out`` (N, size) from column ``first``."""
-    links = queues.shape[1]
+    sizes, links = boxed_sizes[0], queues.shape[1]
     for n in range(len(queues)):
         backlogs, ages, fills = out[n, first:], out[n, first + links :], out[n, first + 2 * links :]
         for link in range(links):

@@ -6,17 +6,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from fd_env.channel import typical_udi_gain
-from fd_env.compiled import kernel
+from fd_env.compiled import boxed, kernel
 from fd_env.config import CellConfig
-from fd_env.core import Array, Block, Episode, Floats, Record, Stream, normals, states_of
+from fd_env.core import Array, Block, Episode, Floats, Stream, normals, states_of
 from fd_env.features.fairness import SERVED, Ledger
 from fd_env.features.feature import Feature
-from fd_env.radio import ROUNDING, cancels, pair_ratios, rate, sinr
+from fd_env.radio import ROUNDING, cancels, make_radio, pair_ratios, rate, sinr
 
 
 @kernel
-def _decode(radio: Record, users: int, gains: Floats, slots: Array, counts: Floats) -> None:
+def _decode(boxed_radio: Array, users: int, gains: Floats, slots: Array, counts: Floats) -> None:
     """Zero each rate that the true SINR does not carry. Counts rates sent and rates lost."""
+    radio = boxed_radio[0]
     for n in range(len(slots)):
         slot = slots[n]
         a, b, h = pair_ratios(radio, gains[n], users, slot.ul_user, slot.dl_user)
@@ -69,6 +70,7 @@ class Reports(Feature):
         reported = mean if config.udi_knowledge == "full" else mean[:, : config.num_users]
         self._under_way = np.repeat(reported[None], config.report_delay_slots + 1, axis=0)
         self._known = np.empty((0, *mean.shape))
+        self._boxed_radio = boxed(make_radio(config))
         self._counts = np.zeros((len(episodes), 2))
         self._known_mean = mean.copy()
         if config.udi_knowledge == "none":
@@ -103,4 +105,4 @@ class Reports(Feature):
         return self._known
 
     def deliver(self, slots: Array, gains: Floats) -> None:
-        _decode(self.radio, self.config.num_users, gains, slots, self._counts)
+        _decode(self._boxed_radio, self.config.num_users, gains, slots, self._counts)

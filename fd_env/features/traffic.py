@@ -34,7 +34,7 @@ class Traffic(Feature):
         self._arrivals, self._weights = Arrivals(config, episodes), config.demands.ravel()
         self._queues = np.zeros(shape, queues.QUEUE)
         sizes = config.packet_bits, bits_per_slot(config), config.queue_packets
-        self._sizes = np.array([sizes], queues.SIZES)[0]
+        self._sizes = np.array([sizes], queues.SIZES)
         self._born = np.zeros((*shape, config.queue_packets), np.int32)
         self._delays = np.zeros((len(episodes), queues.BINS))
         self._cost, self._now = np.zeros(len(episodes)), 0

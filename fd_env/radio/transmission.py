@@ -40,7 +40,7 @@ def plan(
 
 @kernel
 def transmit(
-    radio: Record,
+    boxed_radio: Array,
     table: Ints,
     margins: Floats,
     users: int,
@@ -50,6 +50,7 @@ def transmit(
     out: Array,
 ) -> None:
     """Fill ``out`` (N) for choices (N) on gains (N, M), at the given powers if any."""
+    radio = boxed_radio[0]
     for n in range(len(choices)):
         choice, margin = choices[n], margins[0]
         if choice >= len(table):

@@ -72,12 +72,14 @@ class ScheduleActions:
         return allowed
 
     def _decode(self, batch: Array) -> tuple[Ints, Floats | None]:
-        self._check(batch, "iu", 0, self.num_choices - 1)
+        if not self._are_choices(batch):
+            self._check(batch, "iu", 0, self.num_choices - 1)  # says what is wrong
         return batch.astype(np.int64), None
 
     def _are_choices(self, batch: Array) -> bool:
-        outside = batch.dtype.kind not in "iu" or (batch < 0) | (batch >= self.num_choices)
-        return not np.count_nonzero(outside)
+        if batch.dtype.kind not in "iu":
+            return False
+        return not np.count_nonzero(batch.astype(np.uint64) >= self.num_choices)  # negatives wrap
 
     def _check(self, batch: Array, kinds: str, low: int, high: int | Array) -> None:
         if batch.dtype.kind in kinds:

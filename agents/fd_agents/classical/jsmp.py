@@ -126,13 +126,8 @@ def _tilted(counters: Floats, link: int, start: int) -> float:
 
 @inline
 def _survey(cell: Outlook, modes: Ints, survey: Survey) -> None:
-    radio, gains, users, alone, hopes = (
-        cell.radio,
-        cell.gains,
-        cell.users,
-        survey.alone,
-        survey.hopes,
-    )
+    radio, gains, users = cell.radio, cell.gains, cell.users
+    alone, hopes = survey.alone, survey.hopes
     rates_alone(cell, alone)
     for user in range(users):
         hopes[user] = utility(radio, alone[user], 0.0)

@@ -12,7 +12,7 @@ from fd_env.radio import Pair, pair_ratios, rate, solve
 class Outlooks(NamedTuple):
     """N cells. Without queues or a window, the arrays that they set have one row for all."""
 
-    radio: Record
+    boxed_radio: Array
     margin: float
     count_pairs: bool
     observations: Array
@@ -55,7 +55,7 @@ def outlook_of(cells: Outlooks, n: int) -> Outlook:
     """Cell n."""
     backlog, row = cells.backlogs[min(n, len(cells.backlogs) - 1)], min(n, len(cells.needs) - 1)
     return Outlook(
-        cells.radio,
+        cells.boxed_radio[0],
         cells.margin,
         cells.count_pairs,
         cells.gains[n],

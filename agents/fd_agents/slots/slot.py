@@ -8,6 +8,7 @@ import numpy as np
 from fd_agents.slots import search
 from fd_agents.slots.outlook import Outlooks, find_least_met
 from fd_agents.slots.ties import argmax, tie_keys
+from fd_env.compiled import boxed
 from fd_env.config import config_of
 from fd_env.core import Array, Bools, Floats, Ints, by_choice
 from fd_env.features import cap_rates, needs_due, pairs_count, reachable
@@ -45,6 +46,7 @@ class View:
         self.margins = self.actions.margins * clearance
         self.margin = float(self.margins[level])
         self.first_choice = level * len(self.actions.table)
+        self._boxed_radio = boxed(self.radio)
         self._elapsed_column = self.layout.slices["elapsed"].start
         self._count_pairs, links = pairs_count(self.config), 2 * self.config.num_users
         self._no_queues = np.full((1, links), np.inf)
@@ -213,7 +215,7 @@ class Slot:
         if has_window:
             needs, left = self._window()
         cells = Outlooks(
-            view.radio,
+            view._boxed_radio,
             view.margin,
             view._count_pairs,
             np.ascontiguousarray(self.observations),
@@ -240,5 +242,5 @@ class Slot:
         view, count = self._view, len(self.observations)
         choices, slots = view.actions.check_choices(choices, count), np.zeros(count, TRANSMISSION)
         margins, users = view.margins, self._layout.users
-        transmit(view.radio, self._table, margins, users, self.gains, choices, None, slots)
+        transmit(view._boxed_radio, self._table, margins, users, self.gains, choices, None, slots)
         return slots
