@@ -24,11 +24,15 @@ SIZES = record_type([("packet_bits", "i8"), ("slot_bits", "f8"), ("queue_packets
 
 
 @inline
+def _bin_of(slots: int) -> int:
+    if slots <= EXACT_SLOTS:
+        return slots
+    return EXACT_SLOTS + math.ceil(math.log(slots / EXACT_SLOTS) / math.log(GROWTH))
+
+
+@inline
 def _count_delay(queue: Record, delays: Floats, slots: int) -> None:
-    column = slots
-    if slots > EXACT_SLOTS:
-        column = EXACT_SLOTS + math.ceil(math.log(slots / EXACT_SLOTS) / math.log(GROWTH))
-    delays[column] += 1
+    delays[_bin_of(slots)] += 1
     queue.delay_sum += slots
 
 
@@ -90,7 +94,11 @@ def send(
     queues: Array, born: Array, delays: Floats, slots: Array, boxed_sizes: Array, now: int
 ) -> None:
     """Drain the scheduled queues, and lower each rate to the bits that were there to send."""
-    sizes = boxed_sizes[0]
+    sizes, users = boxed_sizes[0], queues.shape[1] // 2
+    # Touch the memory that draining needs. With no branch between them, the cells' waits overlap.
+    for n in range(len(slots)):
+        for link in (max(slots[n].ul_user, 0), users + max(slots[n].dl_user, 0)):
+            delays[n, _bin_of(now + 1 - born[n, link, queues[n, link].head])] += 0.0
     for n in range(len(slots)):
         slot = slots[n]
         if slot.ul_user >= 0:
@@ -99,7 +107,7 @@ def send(
                 queues[n, link], born[n, link], delays[n], sizes, now, slot.rate_ul
             )
         if slot.dl_user >= 0:
-            link = queues.shape[1] // 2 + slot.dl_user
+            link = users + slot.dl_user
             slot.rate_dl = _drain(
                 queues[n, link], born[n, link], delays[n], sizes, now, slot.rate_dl
             )

@@ -88,6 +88,8 @@ def _edge_peak(weight: float, gain: float, victim: float, leak: float) -> float:
     The slope has the sign of a quadratic that opens upward, so the peak is its smaller root.
     Returns 0 if there is none, which is always so for w >= 1/2.
     """
+    if weight >= 0.5:
+        return 0.0
     linear = gain * leak * (weight * (2.0 + victim) - (1.0 - weight) * victim)
     constant = weight * gain * (1.0 + victim) - (1.0 - weight) * victim * leak
     if linear >= 0.0 or constant <= 0.0:

@@ -23,7 +23,7 @@ from fd_agents.slots import (
     rates_alone,
 )
 from fd_env.compiled import inline, kernel
-from fd_env.core import FD, SIC, Floats, Ints, Record
+from fd_env.core import FD, SIC, Floats, Ints, Record, pair_column
 from fd_env.radio import least_losses, utility
 from fd_env.spaces import pair_choice
 
@@ -132,21 +132,27 @@ def _survey(cell: Outlook, modes: Ints, survey: Survey) -> None:
     for user in range(users):
         hopes[user] = utility(radio, alone[user], 0.0)
         hopes[users + user] = utility(radio, 0.0, alone[users + user])
-    pairs, column, lesser_weight = users * (users - 1), users, min(radio.rho, 1.0 - radio.rho)
+    rho, dl_scale, udi_scale = radio.rho, radio.dl_scale, radio.udi_scale
+    lesser_weight, has_fd = min(rho, 1.0 - rho), len(modes) > 0 and modes[0] == FD
+    in_first_mode = survey.ceilings[2 * users :]
+    in_last_mode = in_first_mode[users * (users - 1) * (len(modes) - 1) :]
+    pair = np.uint64(0)  # unsigned, which spares a check for a negative index
     for i in range(users if len(modes) else 0):
-        for j in range(i + 1, users):
-            h = gains[column] * radio.udi_scale
-            column += 1
-            for up, down in ((i, j), (j, i)):
-                a, b = gains[up] * radio.ul_scale, gains[down] * radio.dl_scale
-                loss_fd, loss_sic = least_losses(radio, a, b, h, alone[up], alone[users + down])
-                free = utility(radio, alone[up], alone[users + down])
+        a, alone_ul, hope = gains[i] * radio.ul_scale, alone[i], hopes[i]
+        for j in range(users):
+            if j != i:
+                b, h = gains[j] * dl_scale, gains[np.uint64(pair_column(users, i, j))] * udi_scale
+                loss_fd, loss_sic = least_losses(radio, a, b, h, alone_ul, alone[users + j])
+                free = utility(radio, alone_ul, alone[users + j])
                 fd, sic = free - lesser_weight * loss_fd, free - lesser_weight * loss_sic
-                c = pair_choice(users, 0, up, down)
-                survey.ceilings[c + pairs * (len(modes) - 1)] = sic
-                survey.ceilings[c] = fd if modes[0] == FD else sic
-                hopes[up] = max(hopes[up], max(fd, sic))
-                hopes[users + down] = max(hopes[users + down], max(fd, sic))
+                in_last_mode[pair] = sic
+                in_first_mode[pair] = fd if has_fd else sic
+                hope, hopes[users + j] = (
+                    max(hope, max(fd, sic)),
+                    max(hopes[users + j], max(fd, sic)),
+                )
+                pair += np.uint64(1)
+        hopes[i] = hope
     for link in range(2 * users):
         alone[link] = min(alone[link], cell.backlog[link])
 
