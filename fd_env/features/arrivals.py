@@ -23,7 +23,7 @@ from fd_env.core import (
 )
 
 _BLOCK_SLOTS = 64
-_BLOCK_COUNTS = 50_000  # drawn at once: few enough to stay in the processor's cache
+_BLOCK_COUNTS = 100_000  # drawn at once: few enough to stay in the processor's cache
 
 
 class _Chances(NamedTuple):

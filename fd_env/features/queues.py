@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from fd_env.compiled import inline, kernel, record_type
 from fd_env.core import Array, Floats, Ints, Record, squash
 from fd_env.features.fairness import DEMAND
@@ -31,12 +33,6 @@ def _bin_of(slots: int) -> int:
 
 
 @inline
-def _count_delay(queue: Record, delays: Floats, slots: int) -> None:
-    delays[_bin_of(slots)] += 1
-    queue.delay_sum += slots
-
-
-@inline
 def _after(place: int, steps: int, room: int) -> int:
     """A later place in a ring, at most once around."""
     return place + steps - (room if place + steps >= room else 0)
@@ -61,8 +57,10 @@ def admit(
             queue, count = queues[n, link], packets[n, link]
             if count:
                 kept = min(count, room - queue.packets)
-                for k in range(kept):
-                    born[n, link, _after(queue.head, queue.packets + k, room)] = now
+                ring, tail = born[n, link], _after(queue.head, queue.packets, room)
+                for _ in range(kept):
+                    ring[np.uint64(tail)] = now
+                    tail = _after(tail, 1, room)
                 queue.head_born = queue.head_born if queue.packets else now
                 queue.packets += kept
                 queue.queued_bits += kept * packet_bits
@@ -78,14 +76,15 @@ def _drain(
 ) -> float:
     """Send from one queue. Returns the rate of the bits that were there to send."""
     bits = min(queue.queued_bits, int(rate * sizes.slot_bits + 1e-6))
-    queue.queued_bits -= bits
+    left, packets, head, delay_sum = queue.queued_bits - bits, queue.packets, queue.head, 0
+    while (packets - 1) * sizes.packet_bits >= left:
+        delay = now + 1 - int(born[np.uint64(head)])
+        delays[np.uint64(_bin_of(delay))] += 1
+        packets, head, delay_sum = packets - 1, _after(head, 1, len(born)), delay_sum + delay
+    queue.queued_bits, queue.packets, queue.head_born = left, packets, born[head]
+    queue.head = head * (packets > 0)  # short queues keep to the part of the ring that is cached
     queue.sent_bits += bits
-    while (queue.packets - 1) * sizes.packet_bits >= queue.queued_bits:
-        _count_delay(queue, delays, now + 1 - queue.head_born)
-        queue.head = _after(queue.head, 1, len(born))
-        queue.head_born = born[queue.head]
-        queue.packets -= 1
-    queue.head *= queue.packets > 0  # short queues keep to the part of the ring that is cached
+    queue.delay_sum += delay_sum
     return float(bits / sizes.slot_bits)
 
 
@@ -152,6 +151,6 @@ def count_waiting(queues: Array, born: Array, delays: Floats, now: int) -> None:
         for link in range(queues.shape[1]):
             queue = queues[n, link]
             for k in range(queue.packets):
-                _count_delay(
-                    queue, delays[n], now - born[n, link, _after(queue.head, k, born.shape[2])]
-                )
+                delay = now - born[n, link, _after(queue.head, k, born.shape[2])]
+                delays[n, _bin_of(delay)] += 1
+                queue.delay_sum += delay

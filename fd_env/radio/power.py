@@ -73,11 +73,6 @@ def _better(radio: Record, pair: Pair, new: Solution, best: Solution) -> Solutio
 @subroutine
 def _try(radio: Record, pair: Pair, x: float, y: float, best: Solution) -> Solution:
     """The better of ``best`` and the powers (x, y)."""
-    if radio.num_steps == 0:  # most tries lose, which shows without the cost of two logarithms
-        uplink, downlink = pair_sinrs(radio, pair, x, y)
-        ceiling = utility(radio, _log2_ceiling(1.0 + uplink), _log2_ceiling(1.0 + downlink))
-        if ceiling < best.utility - _NEAR:
-            return best
     return _better(radio, pair, at_powers(radio, pair, x, y), best)
 
 
