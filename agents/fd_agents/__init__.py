@@ -1,6 +1,6 @@
 """Policies for FDCell. Each is built from an env and has Stable-Baselines3's ``predict``."""
 
-from fd_agents.bounds import upper_bound
+from fd_agents.bounds import ceiling, upper_bound
 from fd_agents.classical import (
     JSMP,
     OLLA,
@@ -36,5 +36,6 @@ __all__ = [
     "RoundRobin",
     "SavedAgent",
     "Slot",
+    "ceiling",
     "upper_bound",
 ]

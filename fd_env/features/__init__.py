@@ -5,8 +5,8 @@ from fd_env.features.arrivals import Arrivals
 from fd_env.features.fairness import DEMAND, PRICE, Ledger, settle, worst_share
 from fd_env.features.feature import Feature
 from fd_env.features.reports import Reports
-from fd_env.features.traffic import Traffic, cap_rates
-from fd_env.features.window import Window, needs_due, needs_met, pairs_count, reachable
+from fd_env.features.traffic import Traffic, bits_per_slot, cap_rates
+from fd_env.features.window import Window, full_quotas, needs_due, needs_met, pairs_count, reachable
 
 __all__ = [
     "DEMAND",
@@ -14,8 +14,10 @@ __all__ = [
     "Arrivals",
     "Ledger",
     "Reports",
+    "bits_per_slot",
     "cap_rates",
     "features_of",
+    "full_quotas",
     "needs_due",
     "needs_met",
     "pairs_count",

@@ -90,6 +90,16 @@ def _set_quotas(links: Floats, weights: Floats, size: int, accounts: Floats) -> 
             accounts[_NEED, n, link] = max(quota - accounts[_GOT, n, link], 0.0)
 
 
+def full_quotas(config: CellConfig, slots: int) -> Floats:
+    """The quotas (2K) of links that always have data, in a window that lasts ``slots``."""
+    weights = config.demands.ravel()
+    accounts = np.zeros((_NEED + 1, 1, len(weights)))
+    accounts[_OWED] = slots * weights
+    _set_quotas(Ledger(config, 1).links, weights, config.window_slots or 1, accounts)
+    quotas: Floats = accounts[_QUOTA, 0]
+    return quotas
+
+
 @kernel
 def _observe(accounts: Floats, size: int, left: int, out: Array, first: int) -> None:
     links = accounts.shape[2]

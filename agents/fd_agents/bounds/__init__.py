@@ -1,5 +1,21 @@
 """Upper bounds on what any schedule can reach."""
 
-from fd_agents.bounds.dual import check_bound_size, coverage, upper_bound
+from fd_agents.bounds.ceilings import ceiling
+from fd_agents.bounds.dual import upper_bound
+from fd_agents.bounds.scope import (
+    bound_cell,
+    ceiling_cell,
+    ceiling_coverage,
+    check_bound_size,
+    coverage,
+)
 
-__all__ = ["check_bound_size", "coverage", "upper_bound"]
+__all__ = [
+    "bound_cell",
+    "ceiling",
+    "ceiling_cell",
+    "ceiling_coverage",
+    "check_bound_size",
+    "coverage",
+    "upper_bound",
+]

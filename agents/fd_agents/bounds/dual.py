@@ -13,17 +13,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fd_agents.bounds.scope import any_powers_in, check_episode, coverage, modes_in
 from fd_env.channel import episode_gains
 from fd_env.compiled import inline, kernel
 from fd_env.config import CellConfig, config_of
-from fd_env.core import HD, MODES, Floats, Ints, Record, check_seed
-from fd_env.features import Reports
+from fd_env.core import HD, MODES, Floats, Ints, Record
 from fd_env.radio import Pair, make_radio, pair_ratios, rate, solve, utility
 
-MAX_ENTRIES = 100_000_000  # slots * (K + 1)^2 utilities are held at once
 _MAX_PRICE = 1e4
 _TEMPERATURES = (0.3, 0.03, 0.003, 0.0003)
-_NEVER = -1e9  # the utility of serving links that cannot be served together
+NEVER = -1e9  # the utility of serving links that cannot be served together
 
 
 class Bound(NamedTuple):
@@ -33,40 +32,6 @@ class Bound(NamedTuple):
     prices: Floats
     """(2, K). Any schedule's utility + prices . (air-time - weights) is at most the bound."""
     covers: str
-
-
-def _any_powers(config: CellConfig) -> bool:
-    """Powers set from imperfect reports can be anything on the true channel."""
-    return config.actions != "schedule" or Reports.wanted(config) or max(config.backoffs_db) > 0
-
-
-def _modes(config: CellConfig) -> tuple[str, ...]:
-    """A failed SIC decode is FD."""
-    return MODES if Reports.wanted(config) and "sic" in config.modes else config.modes
-
-
-def coverage(config: CellConfig) -> str | None:
-    """In words, the schedules that a cell's bound holds for. None if it has no bound."""
-    if config.traffic != "full_buffer":
-        return None
-    rule = f"{config.power}-level" if isinstance(config.power, int) else config.power
-    parts = ["+".join(_modes(config))]
-    if len(config.modes) > 1:
-        parts.append("any powers" if _any_powers(config) else f"{rule} power")
-    if Reports.wanted(config):
-        parts.append("knows the true channel")
-    if config.window_slots is not None:
-        parts.append("ignores the windows")
-    return ", ".join(parts)
-
-
-def check_bound_size(config: CellConfig) -> None:
-    """Refuse an episode whose bound would take gigabytes."""
-    if config.episode_slots * (config.num_users + 1) ** 2 > MAX_ENTRIES:
-        raise ValueError(
-            f"the bound needs episode_slots * (num_users + 1)^2 of at most {MAX_ENTRIES:,}; "
-            "shorten the episodes, or go without it (bound: false)"
-        )
 
 
 @kernel
@@ -101,12 +66,26 @@ def _tabulate(radio: Record, modes: Ints, any_powers: bool, gains: Floats, out: 
                         radio.need_both = True
                         both = solve(radio, pair, 0.0).utility
                         radio.need_both = False
-                        _offer(best, i, j, both if both >= 0.0 else _NEVER)
+                        _offer(best, i, j, both if both >= 0.0 else NEVER)
 
 
 @inline
 def _offer(best: Floats, i: int, j: int, value: float) -> None:
     best[i, j] = max(best[i, j], value)
+
+
+def utility_table(config: CellConfig, seed: int) -> Floats:
+    """The best utility (slots, K + 1, K + 1) that serves an uplink and a downlink; K is nobody."""
+    any_powers, size = any_powers_in(config), config.num_users + 1
+    radio = make_radio(config.replace(power="exact") if any_powers else config)
+    modes = np.array(
+        [code for code, name in enumerate(MODES) if name in modes_in(config)][HD + 1 :]
+    )
+    table = np.full((config.episode_slots, size, size), NEVER)
+    table[:, -1, -1] = 0.0
+    gains = episode_gains(config, int(seed), config.episode_slots)[0]
+    _tabulate(radio, modes.astype(np.int64), any_powers, np.ascontiguousarray(gains), table)
+    return table
 
 
 @kernel
@@ -117,9 +96,9 @@ def _soft_max(table: Floats, prices: Floats, heat: float, tops: Floats, shares: 
     """
     size, total, near = table.shape[1], 0.0, 20.0 * heat
     for t in range(len(table)):
-        top = _NEVER
+        top = NEVER
         for i in range(size):
-            row = _NEVER
+            row = NEVER
             for j in range(size):
                 row = max(row, table[t, i, j] + prices[1, j])
             tops[i] = row + prices[0, i]
@@ -159,18 +138,12 @@ def upper_bound(env: Any, seed: int) -> Bound:
 
     config = config_of(env)
     if (covers := coverage(config)) is None:
-        raise ValueError("a cell with queues has no bound: its demands depend on the schedule")
-    if check_seed(seed) is None:
-        raise ValueError("seed must name the episode; got None")
-    check_bound_size(config)
-    any_powers, size = _any_powers(config), config.num_users + 1
-    radio = make_radio(config.replace(power="exact") if any_powers else config)
-    modes = np.array([code for code, name in enumerate(MODES) if name in _modes(config)][HD + 1 :])
-    table = np.full((config.episode_slots, size, size), _NEVER)
-    table[:, -1, -1] = 0.0
-    gains = episode_gains(config, int(seed), config.episode_slots)[0]
-    _tabulate(radio, modes.astype(np.int64), any_powers, np.ascontiguousarray(gains), table)
-
+        raise ValueError(
+            "a cell with queues has no bound: its demands depend on the schedule; "
+            "ceiling(env, seed) limits its objective"
+        )
+    check_episode(config, seed)
+    table = utility_table(config, seed)
     weights = config.demands.ravel()
     prices = np.zeros_like(weights)
     for heat in _TEMPERATURES:  # g has corners: minimise ever sharper smoothings of it

@@ -1,0 +1,110 @@
+"""Which schedules a cell's bound and ceiling cover, and which of its options they depend on."""
+
+from typing import Any
+
+from fd_env.config import CellConfig
+from fd_env.core import MODES, check_seed
+from fd_env.features import Reports
+
+MAX_ENTRIES = 100_000_000  # slots * (K + 1)^2 utilities are held at once
+
+# The options that can be left out of account. Any other, and so any new one, counts.
+_LEARNING = ("fairness_step", "miss_weight", "observation")
+_SENDING = ("actions", "power_levels", "power_range_db", "backoffs_db")
+_REPORTS = ("report_delay_slots", "report_error", "udi_knowledge")
+_PAIRS = ("power", "si_cancellation_db")
+_DEMANDS = ("weights", "min_rate", "window_slots")
+_QUEUES = (
+    *("load_mbps", "downlink_share", "packet_bits", "queue_packets"),
+    *("burst_slots", "burst_duty", "delay_weight", "drop_weight"),
+)
+
+
+def has_queues(config: CellConfig) -> bool:
+    """Whether links can run out of data."""
+    return config.traffic != "full_buffer"
+
+
+def any_powers_in(config: CellConfig) -> bool:
+    """Whether powers are free. Those set from imperfect reports can be anything on the truth."""
+    return config.actions != "schedule" or Reports.wanted(config) or max(config.backoffs_db) > 0
+
+
+def modes_in(config: CellConfig) -> tuple[str, ...]:
+    """The modes that can come about: a failed SIC decode is FD."""
+    return MODES if Reports.wanted(config) and "sic" in config.modes else config.modes
+
+
+def _abilities(config: CellConfig) -> str:
+    rule = f"{config.power}-level" if isinstance(config.power, int) else config.power
+    parts = ["+".join(modes_in(config))]
+    if len(config.modes) > 1:
+        parts.append("any powers" if any_powers_in(config) else f"{rule} power")
+    if Reports.wanted(config):
+        parts.append("knows the true channel")
+    return ", ".join(parts)
+
+
+def coverage(config: CellConfig) -> str | None:
+    """In words, the schedules that a cell's bound holds for. None if it has no bound."""
+    if has_queues(config):
+        return None
+    return _abilities(config) + ", ignores the windows" * (config.window_slots is not None)
+
+
+def ceiling_coverage(config: CellConfig) -> str | None:
+    """The same for its ceiling. None if the episodes are too large for one."""
+    if not _fits(config):
+        return None
+    if has_queues(config):
+        links = "no interference" if len(config.modes) > 1 else "hd"
+        return f"{links}, fair or not, knows the arrivals and channels to come"
+    return _abilities(config) + ", meets each window's quotas" * (config.window_slots is not None)
+
+
+def _fits(config: CellConfig) -> bool:
+    return config.episode_slots * (config.num_users + 1) ** 2 <= MAX_ENTRIES
+
+
+def check_bound_size(config: CellConfig) -> None:
+    """Refuse an episode whose bound would take gigabytes."""
+    if not _fits(config):
+        raise ValueError(
+            f"the bound needs episode_slots * (num_users + 1)^2 of at most {MAX_ENTRIES:,}; "
+            "shorten the episodes, or go without it (bound: false)"
+        )
+
+
+def check_episode(config: CellConfig, seed: int) -> None:
+    """Refuse a seed that names no episode, and an episode that is too large."""
+    if check_seed(seed) is None:
+        raise ValueError("seed must name the episode; got None")
+    check_bound_size(config)
+
+
+def _defaults(*names: str) -> dict[str, Any]:
+    return {name: CellConfig.model_fields[name].default for name in names}
+
+
+def _plainest(config: CellConfig) -> CellConfig:
+    """The cell with the same ceiling in which every option that it ignores has its default."""
+    changes = _defaults(*_LEARNING, *_SENDING, *_REPORTS)
+    if has_queues(config):
+        modes = MODES if len(config.modes) > 1 else config.modes
+        return config.replace(**changes, **_defaults(*_PAIRS, *_DEMANDS), modes=modes)
+    if len(config.modes) == 1:
+        changes |= _defaults(*_PAIRS)
+    elif any_powers_in(config):
+        changes |= {"actions": "continuous", "modes": modes_in(config), **_defaults("power")}
+    return config.replace(**changes, **_defaults(*_QUEUES))
+
+
+def bound_cell(config: CellConfig) -> CellConfig | None:
+    """One cell for all that have this one's bound, so that it is computed once. None if none."""
+    return None if has_queues(config) else _plainest(config).replace(window_slots=None)
+
+
+def ceiling_cell(config: CellConfig) -> CellConfig | None:
+    """The same for its ceiling. None if that is the bound, or if it has none."""
+    own = has_queues(config) or config.window_slots is not None
+    return _plainest(config) if own and _fits(config) else None
