@@ -17,7 +17,8 @@ from fd_agents.recipes import (
     read_card,
     with_suffix,
 )
-from fd_env.config import config_of
+from fd_agents.wrapping import require_wrappers
+from fd_env.config import CellConfig, config_of
 from fd_env.core import check_keys, suggest
 
 
@@ -25,7 +26,10 @@ class SavedAgent:
     """An agent's folder, as training writes it, or a Stable-Baselines3 zip file.
 
     A folder knows the cell it was trained in, and refuses one that differs in more than its users,
-    demands and episode length; ``strict=False`` tries it anyway. A zip that was trained under
+    demands and episode length; ``strict=False`` tries it anyway. It also refuses an env
+    without the wrappers that it was trained with, other than those of rewards.
+
+    A zip that was trained under
     ``VecNormalize`` gets the ``statistics`` file, by default the one beside it. If it was trained
     under other wrappers, give an env that has them. ``params`` replace those that the folder's
     learner stored for play time.
@@ -57,6 +61,9 @@ class SavedAgent:
                 f"the agent in {path.name!r} does not fit this cell: it was trained with "
                 f"{', '.join(found)}; use those options, or pass strict=False"
             )
+        self._wrappers = card["wrappers"] if card else []
+        if self._wrappers:
+            require_wrappers(f"the agent in {path.name!r}", self._wrappers, env)
         params = (card["play"] if card else {}) | params
         if card and statistics is None:
             self._policy = CheckedLearner(card["algorithm"]).load(env, path, params)
@@ -127,16 +134,18 @@ class Pretrained(SavedAgent):
         catch_up: float | None = None,
         **params: Any,
     ) -> None:
-        names = pretrained_names()
-        if name is None:
-            config = config_of(env)
-            name = min(
-                names, key=lambda n: len(differences(read_card(SHIPPED / n)["cell"], config))
-            )
-        elif name not in names:
-            raise ValueError(f"no pretrained agent is named {name!r}; {suggest(name, names)}")
-        self.name = name
-        super().__init__(env, SHIPPED / name, strict=strict, catch_up=catch_up, **params)
+        self.name = pretrained_folder(config_of(env), name).name
+        super().__init__(env, SHIPPED / self.name, strict=strict, catch_up=catch_up, **params)
+
+
+def pretrained_folder(config: CellConfig, name: str | None) -> Path:
+    """The shipped agent of a name, or else the one that fits a cell best."""
+    names = pretrained_names()
+    if name is None:
+        name = min(names, key=lambda n: len(differences(read_card(SHIPPED / n)["cell"], config)))
+    elif name not in names:
+        raise ValueError(f"no pretrained agent is named {name!r}; {suggest(name, names)}")
+    return SHIPPED / name
 
 
 def pretrained_names() -> list[str]:

@@ -138,7 +138,7 @@ def check(experiment: Source, settings: Settings = None) -> None:
         print(
             f"{spec.name} is valid: {len(plan.points)} point(s) x {count} x {spec.episodes} drops"
         )
-    training = sum(task.slots for task in tasks if task.folders)
+    training = sum(task.slots for task in tasks if task.is_stage)
     bounds = sum(task.slots for task in tasks if task.function.__name__ == "bound")
     rest = sum(task.slots for task in tasks) - training - bounds
     print(
@@ -200,6 +200,9 @@ def watch(
     policy: Annotated[str, typer.Argument(help="A type, module:Class or saved agent.")] = "jsmp",
     out: Annotated[Path, typer.Option(help="The GIF to write.")] = Path("cell.gif"),
     settings: Settings = None,
+    wrapper: Annotated[
+        list[str] | None, typer.Option(metavar="MODULE:NAME", help="A wrapper; innermost first.")
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The env's seed.")] = 0,
     frames: Annotated[int, typer.Option(min=1, max=2000, help="Slots to show.")] = 40,
     skip: Annotated[int, typer.Option(min=0, help="Slots to run unseen first.")] = 0,
@@ -212,7 +215,7 @@ def watch(
         raise ValueError(f"--out must end in .gif, got {out}")
     saved = policy.endswith(".zip") or Path(policy, "agent.json").exists()
     fixed = ["episodes=1", "bound=false", *(settings or [])]
-    job = _one_policy({"path" if saved else "type": policy}, fixed)
+    job = _one_policy({"path" if saved else "type": policy, "wrappers": wrapper}, fixed)
     with job.plans[0].inputs.active():
         picture = film(job.plans[0].cases[0], seed, skip, frames)
     write_whole(out, picture)

@@ -1,143 +1,25 @@
 """``evaluate`` and ``record``: policies given as Python objects, run as ``fdcell run`` does."""
 
-import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from functools import cache, partial
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from fd_agents.bounds import coverage, upper_bound
-from fd_agents.recipes import LEARNERS, with_suffix
-from fd_agents.saved import SavedAgent
-from fd_agents.wrapping import Wrapping, wrapping_of
-from fd_env.config import CellConfig, config_of
-from fd_env.core import OptionError, check_keys, check_seed, explain
+from fd_env.config import CellConfig
+from fd_env.core import check_seed
+from fd_experiments.lineup import name_of, prepare
 from fd_experiments.playing import (
-    BARE,
     TRACE_CAVEAT,
-    Contestant,
-    Setting,
-    build,
-    contestant,
-    from_zip,
-    known_type,
     run_all,
     run_logged,
 )
-from fd_experiments.spec import TEST, Case, Experiment, Plan, first_seed, long_entry, make_plan
+from fd_experiments.spec import TEST, first_seed
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def _name(policy: Any) -> str:
-    if isinstance(policy, dict):
-        return str(policy.get("name", policy.get("type", policy.get("path"))))
-    if isinstance(policy, str | os.PathLike):
-        return str(policy)
-    return getattr(policy, "__name__", type(policy).__name__)
-
-
-def _as_entry(name: str, policy: Any) -> dict[str, Any] | None:
-    """The policy as in an experiment file; None for a class or an object."""
-    if isinstance(policy, os.PathLike):
-        policy = {"path": policy}
-    if not isinstance(policy, str | dict):
-        return None
-    entry = {key: _text(value) for key, value in long_entry(policy).items()}
-    entry.setdefault("type", "saved" if "path" in entry else entry.get("name", name))
-    entry["type"] = known_type(entry["type"])
-    if entry.get("tune") or entry["type"] in LEARNERS:
-        raise ValueError(f"{name}: evaluate neither trains nor tunes; use 'fdcell run' for that")
-    return {**entry, "name": name}
-
-
-def _text(value: Any) -> Any:
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def _is_zip(entry: dict[str, Any]) -> bool:
-    saved = entry["type"] == "saved" and isinstance(entry.get("path"), str)
-    return saved and with_suffix(Path(entry["path"]).expanduser()).is_file()
-
-
-def _named_wrappers(wrappers: Any, names: list[str]) -> dict[str, Any]:
-    if wrappers is None:
-        return {}
-    lists = wrappers.values() if isinstance(wrappers, Mapping) else [None]
-    if not all(isinstance(one, list | tuple) and all(map(callable, one)) for one in lists):
-        raise ValueError("wrappers must give a list for each policy's name: {'ppo': [MyWrapper]}")
-    try:
-        check_keys(wrappers, names)
-    except OptionError as error:
-        raise error.under("wrappers") from None
-    return dict(wrappers)
-
-
-def _contestant(
-    policy: Any, entry: dict[str, Any] | None, case: Case, setting: Setting
-) -> Contestant:
-    if entry is None:
-        return contestant(policy, setting)
-    if _is_zip(entry):
-        path = Path(entry["path"]).expanduser()
-        return from_zip(lambda env: SavedAgent(env, path, **entry.get("params", {})), setting)
-    if ":" in case.maker.type:
-        setting.leave_bare("is built here, from the bare cell")
-    return Contestant(partial(build, case.maker, case.config), setting.wrappers(BARE))
-
-
-def _warn_of_time_limit(given: Wrapping, config: CellConfig) -> None:
-    limit = given.time_limit
-    if limit is not None and limit < config.episode_slots:
-        warnings.warn(
-            f"episodes run for all their {config.episode_slots} slots, whatever the env's "
-            f"max_episode_steps; for shorter ones set episode_slots={limit}",
-            stacklevel=4,
-        )
-
-
-def _cell_keys(env: Any) -> dict[str, Any]:
-    if isinstance(env, str):
-        return {"env_id": env}
-    return {"env": dict(env) if isinstance(env, Mapping) else config_of(env).model_dump()}
-
-
-def _prepare(
-    policies: Any, env: Any, wrappers: Any, keys: dict[str, Any]
-) -> tuple[Plan, list[Contestant]]:
-    """The checked plan of a comparison with these keys, and its policies, ready to run."""
-    if not isinstance(policies, Mapping | list | tuple):
-        policies = [policies]
-    named = list(
-        policies.items() if isinstance(policies, Mapping) else ((_name(p), p) for p in policies)
-    )
-    entries = [_as_entry(*item) for item in named]
-    places = [  # what is built here only needs a place in the plan for its name and its cell
-        entry
-        if entry and not _is_zip(entry)
-        else {"name": name, "type": "random", "env": (entry or {}).get("env")}
-        for (name, _), entry in zip(named, entries, strict=True)
-    ]
-    keys |= {"name": "evaluate", "policies": places, **_cell_keys(env)}
-    try:
-        experiment = Experiment.model_validate(keys)
-    except ValidationError as error:
-        raise explain(error) from None
-    plan = make_plan(experiment, Path())
-    given = BARE if isinstance(env, str | Mapping | CellConfig) else wrapping_of(env)
-    own = _named_wrappers(wrappers, [name for name, _ in named])
-    contestants = []
-    for (name, policy), entry, case in zip(named, entries, plan.cases, strict=True):
-        with case.maker.inputs.active():
-            setting = Setting(name, case.config, given, own.get(name))
-            contestants.append(_contestant(policy, entry, case, setting))
-    _warn_of_time_limit(given, plan.cells[0])
-    return plan, contestants
 
 
 def evaluate(
@@ -148,7 +30,7 @@ def evaluate(
     seed: int = 0,
     baseline: str | None = None,
     bound: bool = True,
-    wrappers: Mapping[str, Sequence[Callable[[Any], Any]]] | None = None,
+    wrappers: Mapping[str, Any] | Sequence[Any] | None = None,
     metrics: Mapping[str, Any] | Sequence[Any] | None = None,
     rank_by: str = "objective",
 ) -> "pd.DataFrame":
@@ -156,9 +38,10 @@ def evaluate(
 
     ``policies`` is a list, or a dict by name. Each is a type such as ``"jsmp"``, an entry as in an
     experiment file, a class or function that builds a policy from an env, or an object with
-    ``predict``, such as a Stable-Baselines3 model. ``env`` is an id, a dict of options, a
-    ``CellConfig`` or an env. A model plays under the wrappers that it was trained with, and any
-    other object under those of ``env``; ``wrappers`` names them instead, for each policy by name.
+    ``predict``, such as a Stable-Baselines3 model. A list of paths or objects in place of one is a
+    row with several training seeds. ``env`` is an id, a dict of options, a ``CellConfig`` or an
+    env. A model plays under the wrappers that it was trained with, and any other object under those
+    of ``env``; ``wrappers`` names them instead: by policy, or in one list for all but FDCell's own.
     ``metrics`` are functions of an episode's log, as ``record`` returns it, and ``rank_by`` names
     the measure that counts.
     """
@@ -173,7 +56,7 @@ def evaluate(
         "bound": bound,
     }
     keys |= {"metrics": metrics, "rank_by": rank_by}
-    plan, contestants = _prepare(policies, env, wrappers, keys)
+    plan, lineup = prepare(policies, env, wrappers, keys)
     experiment, first = plan.experiment, first_seed(TEST, plan.experiment.seed)
     if plan.cells[0].channel_trace is not None and experiment.episodes > 1:
         warnings.warn(TRACE_CAVEAT, stacklevel=2)
@@ -183,13 +66,15 @@ def evaluate(
         return [upper_bound(config, first + n).utility for n in range(experiment.episodes)]
 
     tables, notes = [], []
-    for (make, wrapped), case in zip(contestants, plan.cases, strict=True):
+    for seeds, case in zip(lineup, plan.cases, strict=True):
         covers = coverage(case.config) if experiment.bound else None
-        with plan.inputs.active():
-            arguments = case.config, first, experiment.episodes, wrapped, experiment.scoring
-            table = pd.DataFrame(run_all(make, *arguments))
-            table["bound"] = bounds(case.config) if covers else np.nan
-        tables.append(table.assign(point=0, policy=case.name, episode=table.index))
+        for train_seed, (make, wrapped) in seeds.items():
+            with plan.inputs.active():
+                arguments = case.config, first, experiment.episodes, wrapped, experiment.scoring
+                table = pd.DataFrame(run_all(make, *arguments))
+                table["bound"] = bounds(case.config) if covers else np.nan
+            labels = {"policy": case.name, "train_seed": train_seed, "episode": table.index}
+            tables.append(table.assign(point=0, **labels))
         notes.append(
             {
                 "bound_covers": covers or "",
@@ -210,9 +95,12 @@ def record(
     """
     if check_seed(seed) is None:
         raise ValueError("seed must name the episode; got None")
-    name = _name(policy)
+    name = name_of(policy)
     named = None if wrappers is None else {name: wrappers}
-    plan, [(make, wrapped)] = _prepare({name: policy}, env, named, {"episodes": 1, "bound": False})
+    plan, [seeds] = prepare({name: policy}, env, named, {"episodes": 1, "bound": False})
+    if len(seeds) > 1:
+        raise ValueError(f"{name}: record takes one agent, not a list of them")
+    [(make, wrapped)] = seeds.values()
     usable = plan.experiment.env.get("trace_episodes")  # the plan keeps only its test episode
     config = plan.cases[0].config.replace(trace_episodes=usable)
     with plan.inputs.active():

@@ -31,7 +31,6 @@ from fd_experiments.running import (
     local_workers,
     run_task,
     safe_names,
-    work,
     write_manifest,
     write_whole,
 )
@@ -147,7 +146,7 @@ def _work_through(todo: dict[str, Task], store: Store, workers: Workers, console
     training, others = deque[str](), deque[str]()
     for key in todo:
         if not waits_for[key]:
-            (training if todo[key].folders else others).append(key)
+            (training if todo[key].is_stage else others).append(key)
     running: dict[Future[Done], str] = {}
 
     columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
@@ -172,19 +171,18 @@ def _work_through(todo: dict[str, Task], store: Store, workers: Workers, console
                     for later in unblocks[key]:
                         waits_for[later].remove(key)
                         if not waits_for[later]:
-                            (training if todo[later].folders else others).append(later)
+                            (training if todo[later].is_stage else others).append(later)
         except BrokenExecutor:
             raise RunError("a worker process died, perhaps for lack of memory") from None
 
 
 def _keep(store: Store, key: str, task: Task, done: Done) -> None:
     """Save a task. A stage of training first shows its agent and logs, then retires the last."""
-    for folder in task.folders:
+    for kind, folder in task.folders:
         for name, data in done.files.items():
-            for kind in (work.AGENT, work.EVENTS):
-                if name.startswith(kind):
-                    write_whole(store.folder / folder.format(kind) / name[len(kind) :], data)
+            if name.startswith(kind):
+                write_whole(store.folder / folder / name[len(kind) :], data)
     store.note_inputs(done.unlisted)
     store.save(key, done.files)
-    for earlier in task.needs if task.folders else ():
+    for earlier in task.needs if task.is_stage else ():
         store.discard(earlier)

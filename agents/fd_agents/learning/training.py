@@ -88,7 +88,8 @@ class _RateAtStart(BaseCallback):
 def _make_env(recipe: Recipe, gamma: float) -> VecEnv:
     on_policy = ALGORITHMS[recipe.algorithm].on_policy
     options = recipe.training_cell(None if on_policy else _OFF_POLICY_SLOTS).model_dump()
-    return _CentredRewards(VecMonitor(FDCellVecEnv("FDCell-v0", recipe.envs, **options)), gamma)
+    cells = FDCellVecEnv("FDCell-v0", recipe.envs, wrappers=recipe.wrappers, **options)
+    return _CentredRewards(VecMonitor(cells), gamma)
 
 
 def _new_model(recipe: Recipe, seed: int) -> Any:

@@ -5,13 +5,17 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.vector.utils import iterate
+from stable_baselines3.common.env_util import is_wrapped
 from stable_baselines3.common.vec_env.base_vec_env import (
     VecEnv,
     VecEnvIndices,
     VecEnvStepReturn,
 )
 
+from fd_agents.wrapping import idle_env, masks_of, vector_env
 from fd_env import FDCellVectorEnv
+from fd_env.config import config_of
 from fd_env.core import Array
 
 _READ_ONLY = ("action_masks", "render")  # methods that may be called for some of the cells
@@ -20,18 +24,30 @@ _READ_ONLY = ("action_masks", "render")  # methods that may be called for some o
 class FDCellVecEnv(VecEnv):
     """Takes the arguments of ``gym.make_vec``, and behaves as a ``DummyVecEnv`` of those envs."""
 
-    def __init__(self, env_id: str = "FDCell-v0", num_envs: int = 1, **options: Any) -> None:
-        native = gym.make_vec(env_id, num_envs, **options)
-        if not isinstance(native, FDCellVectorEnv):
+    def __init__(
+        self,
+        env_id: str = "FDCell-v0",
+        num_envs: int = 1,
+        *,
+        wrappers: Sequence[Any] | None = None,
+        **options: Any,
+    ) -> None:
+        named = [w if isinstance(w, dict) else {"type": w, "params": {}} for w in wrappers or ()]
+        self._cells = cells = vector_env(named, env_id, num_envs, **options)
+        if not named and not isinstance(cells, FDCellVectorEnv):
             raise ValueError(f"{env_id} with these options is not a native FDCell vector env")
-        self.native, self.config = native, native.config
+        self.native, self.config = cells.unwrapped, config_of(cells)
+        if named:  # where evaluate looks for the wrappers that a model was trained with
+            self.envs = [idle_env(self.config, named)]
+        if not isinstance(self.native, FDCellVectorEnv):  # these infos may be of any shape
+            self._cells = gym.wrappers.vector.DictInfoToList(cells)
         self._actions: Array | None = None
-        super().__init__(num_envs, native.single_observation_space, native.single_action_space)
+        super().__init__(num_envs, cells.single_observation_space, cells.single_action_space)
 
     def reset(self) -> Any:
         """Reset every cell, with the seeds of the last ``seed()`` if they are still unused."""
         options = {key: value for one in self._options for key, value in one.items()}
-        observations, _ = self.native.reset(seed=self._seeds, options=options)
+        observations, _ = self._cells.reset(seed=self._seeds, options=options)
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -46,24 +62,34 @@ class FDCellVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, _, truncated, batch = self.native.step(self._actions)
-        columns = {key: value for key, value in batch.items() if not key.startswith("_")}
-        columns["TimeLimit.truncated"] = truncated
-        if truncated[0]:
-            columns["terminal_observation"] = observations
-            observations, _ = self.native.reset()
-        values = (value.tolist() if value.ndim == 1 else value for value in columns.values())
-        infos = [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
+        observations, rewards, terminated, truncated, infos = self._cells.step(self._actions)
+        if isinstance(infos, dict):
+            columns = {key: value for key, value in infos.items() if not key.startswith("_")}
+            values = (value.tolist() if value.ndim == 1 else value for value in columns.values())
+            infos = [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
+        ended = bool(truncated.all())
+        if terminated.any() or truncated.any() != ended:
+            raise ValueError("a wrapper ended an episode early; shorten it with episode_slots")
+        for info in infos:
+            info["TimeLimit.truncated"] = ended
+        if ended:
+            last = iterate(self._cells.observation_space, observations)
+            for info, observation in zip(infos, last, strict=True):
+                info["terminal_observation"] = observation
+            observations, _ = self._cells.reset()
         return observations, rewards.astype(np.float32), truncated, infos
 
     def close(self) -> None:
-        self.native.close()
+        self._cells.close()
 
     def get_images(self) -> Sequence[Array | None]:
         return list(self.native.render())
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """An attribute of each cell. A method is returned, not called."""
+        if not isinstance(self.native, FDCellVectorEnv):
+            envs = self.native.envs
+            return [envs[n].get_wrapper_attr(attr_name) for n in self._get_indices(indices)]
         value = getattr(self.native, attr_name)
         values = [value] * self.num_envs if callable(value) else self.native.get_attr(attr_name)
         return [values[n] for n in self._get_indices(indices)]
@@ -73,7 +99,10 @@ class FDCellVecEnv(VecEnv):
         self._require_all(f"set {attr_name}", indices)
         if attr_name == "config":
             raise ValueError("config is fixed; make a new env with the options you want")
-        setattr(self.native, attr_name, value)
+        if isinstance(self.native, FDCellVectorEnv):
+            setattr(self.native, attr_name, value)
+        else:
+            self.native.set_attr(attr_name, [value] * self.num_envs)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
@@ -81,13 +110,17 @@ class FDCellVecEnv(VecEnv):
         """Call a method once for all the cells, and return each cell's part of the result."""
         if method_name not in _READ_ONLY:
             self._require_all(f"call {method_name}", indices)
-        results = self.native.call(method_name, *args, **kwargs)
+        if method_name == "action_masks":
+            results = masks_of(self._cells)
+        else:
+            results = self.native.call(method_name, *args, **kwargs)
         return [results[n] for n in self._get_indices(indices)]
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        wrapped = any(is_wrapped(env, wrapper_class) for env in vars(self).get("envs", ()))
+        return [wrapped for _ in self._get_indices(indices)]
 
     def _require_all(self, what: str, indices: VecEnvIndices) -> None:
         if set(self._get_indices(indices)) != set(range(self.num_envs)):

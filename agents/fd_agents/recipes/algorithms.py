@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from fd_agents.recipes.learner import Recipe
+from fd_agents.wrapping import wrapping_of
 from fd_env.config import CellConfig
 
 
@@ -41,15 +42,16 @@ def lasting(config: CellConfig) -> bool:
     return config.traffic != "full_buffer" or config.window_slots is not None
 
 
-def default_policy(algorithm: str, config: CellConfig) -> str:
-    """``shared`` wherever it can run, else Stable-Baselines3's plain network."""
-    if ALGORITHMS[algorithm].recurrent:
-        return "MlpLstmPolicy"
-    shared = ALGORITHMS[algorithm].on_policy and config.actions != "continuous"
-    return "shared" if shared else "MlpPolicy"
+def default_policy(recipe: Recipe) -> str:
+    """``shared`` wherever it can run, else ``plain``: Stable-Baselines3's own for the spaces."""
+    algorithm, config = ALGORITHMS[recipe.algorithm], recipe.config
+    fits = config.actions != "continuous" and config.observation == "flat"
+    if not (fits and algorithm.on_policy) or algorithm.recurrent:
+        return "plain"
+    return "plain" if recipe.wrappers and wrapping_of(recipe.make_env()).altering else "shared"
 
 
-def default_params(algorithm: str, policy: str, config: CellConfig) -> dict[str, Any]:
+def default_params(algorithm: str, shared: bool, config: CellConfig) -> dict[str, Any]:
     """Constructor arguments that work well on a cell.
 
     Without queues or windows the prices in the reward already stand for the future, so the best
@@ -66,9 +68,7 @@ def default_params(algorithm: str, policy: str, config: CellConfig) -> dict[str,
     if algorithm == "a2c":
         params |= {"n_steps": 8 if gamma else 2, "learning_rate": 3e-3, "ent_coef": 0.01}
         return params | {"normalize_advantage": True, "use_rms_prop": False}
-    if ALGORITHMS[algorithm].recurrent:  # the library's 256 units take 10 times the arithmetic
-        params["policy_kwargs"] = {"lstm_hidden_size": 64}
-    if policy == "shared":
+    if shared:
         params |= {"n_steps": 16, "batch_size": 512, "n_epochs": 2}
         return params | {"learning_rate": 3e-3 if gamma else 4e-3, "ent_coef": 0.005}
     return params | {"n_steps": 32, "batch_size": 1024, "n_epochs": 3, "learning_rate": 2e-3}

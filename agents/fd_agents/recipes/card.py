@@ -50,6 +50,8 @@ def read_card(folder: Path) -> dict[str, Any]:
         if card["format_version"] not in range(1, FORMAT_VERSION + 1):
             raise ValueError(f"its format is version {card['format_version']}; upgrade fdcell")
         later = {key: kind(card.get(key, ())) for key, kind in _SINCE_VERSION_2.items()}
+        keys = ("type", "params", "layers")
+        later["wrappers"] = [{key: one[key] for key in keys} for one in later["wrappers"]]
         learner = str(card.get("algorithm", "ppo"))
         return {**card, **later, "algorithm": learner, "cell": CellConfig(**card["cell"])}
     except OSError as error:

@@ -4,6 +4,9 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import gymnasium as gym
+
+from fd_agents.wrapping import Named, idle_env, vector_env
 from fd_env.config import CellConfig
 
 Files = dict[str, bytes]
@@ -23,6 +26,16 @@ class Recipe(NamedTuple):
     envs: int
     episode_slots: int | None
     anneal: bool
+    wrappers: Named = ()
+
+    def make_env(self) -> gym.Env[Any, Any]:
+        """The cell under its wrappers."""
+        return idle_env(self.config, self.wrappers)
+
+    def make_envs(self) -> Any:
+        """A vector env of ``envs`` training cells under the wrappers. They end together."""
+        options = self.training_cell().model_dump()
+        return vector_env(self.wrappers, "FDCell-v0", self.envs, **options)
 
     def training_cell(self, longest: int | None = None) -> CellConfig:
         """The cell with episodes so short that each env finishes one in each stage.

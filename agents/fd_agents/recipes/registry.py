@@ -9,6 +9,7 @@ from fd_agents.locating import locate
 from fd_agents.recipes.algorithms import ALGORITHMS
 from fd_agents.recipes.card import CARD, write_card
 from fd_agents.recipes.learner import Files, Learner, Recipe, Stage
+from fd_agents.wrapping import those_that_matter
 from fd_env.config import CellConfig
 from fd_env.core import check_keys, suggest
 
@@ -109,14 +110,17 @@ class CheckedLearner:
         checkpoint, steps = self._result("train", result, fits and hasattr(result[1], "__index__"))
         return checkpoint, int(steps)
 
-    def export(self, recipe: Recipe, checkpoint: Files, steps: int) -> Files:
-        """The whole folder of an agent."""
+    def export(self, recipe: Recipe, checkpoint: Files, steps: int, written: Recipe) -> Files:
+        """The whole folder of an agent. Its card has paths as ``written`` in the experiment."""
         files = self.own.export(recipe, dict(checkpoint))
         self._result("export", files, _are_files(files) and CARD not in files)
         facts = {"algorithm": self.name, "steps": steps, **self.own.facts(recipe)}
-        return {
-            CARD: write_card(recipe.config, **facts, play=self.play_part(recipe.params))
-        } | files
+        facts["play"] = self.play_part(written.params)
+        kept = zip(
+            those_that_matter(recipe.wrappers, recipe.config), written.wrappers, strict=False
+        )
+        facts["wrappers"] = [{**one, **as_written} for one, as_written in kept]
+        return {CARD: write_card(recipe.config, **facts)} | files
 
     def load(self, env: Any, folder: Path, params: dict[str, Any]) -> Any:
         """The policy in a folder."""

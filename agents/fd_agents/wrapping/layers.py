@@ -51,12 +51,12 @@ class Wrapping(NamedTuple):
     @property
     def matters(self) -> bool:
         """Whether an agent might act otherwise without these wrappers."""
-        return bool(self.opaque) or not all(map(_is_passive, self.layers))
+        return bool(self.opaque) or not all(map(is_passive, self.layers))
 
     @property
     def is_copied(self) -> bool:
         """Whether ``put_on`` copies a Gymnasium wrapper that may keep state."""
-        return any(isinstance(one, gym.Wrapper) and not _is_passive(one) for one in self.layers)
+        return any(isinstance(one, gym.Wrapper) and not is_passive(one) for one in self.layers)
 
     @property
     def normalises(self) -> bool:
@@ -74,7 +74,7 @@ class Wrapping(NamedTuple):
         """Copies of the wrappers around another cell, with any running statistics frozen."""
         env, copies = cell, {id(self.cell): cell}
         for layer in reversed(self.layers):
-            if _library_name(layer) in _ONLOOKERS:
+            if library_name(layer) in _ONLOOKERS:
                 pass
             elif isinstance(layer, gym.Wrapper):
                 env = copy.deepcopy(layer, copies)
@@ -99,7 +99,8 @@ class Wrapping(NamedTuple):
             self.cell.__dict__ = own
 
 
-def _library_name(layer: Any) -> str:
+def library_name(layer: Any) -> str:
+    """The class of a wrapper that we know; empty for a user's own."""
     kind = type(layer)
     return kind.__name__ if kind.__module__.startswith(_LIBRARIES) else ""
 
@@ -109,15 +110,16 @@ def is_normaliser(layer: Any) -> bool:
     return bool(vars(layer).get("norm_obs")) and hasattr(type(layer), "normalize_obs")
 
 
-def _is_passive(layer: Any) -> bool:
-    if _library_name(layer) == "VecNormalize":
+def is_passive(layer: Any) -> bool:
+    """Whether a wrapper is of a kind that leaves observations and actions alone."""
+    if library_name(layer) == "VecNormalize":
         return not is_normaliser(layer)
     steps = (gym.RewardWrapper.step, gym.vector.VectorRewardWrapper.step)
-    return _library_name(layer) in _ONLOOKERS | _REWARDS or type(layer).step in steps
+    return library_name(layer) in _ONLOOKERS | _REWARDS or type(layer).step in steps
 
 
 def _is_portable(layer: Any) -> bool:
-    return isinstance(layer, gym.Wrapper) or _library_name(layer) in (
+    return isinstance(layer, gym.Wrapper) or library_name(layer) in (
         "VecNormalize",
         "VecFrameStack",
     )
@@ -156,7 +158,7 @@ def wrapping_of(env: Any) -> Wrapping:
             break
     altering, opaque = _in_other_processes(env)
     for layer in layers:
-        if _is_passive(layer):
+        if is_passive(layer):
             continue
         sure = isinstance(layer, _ALTERING) or is_normaliser(layer)
         if sure or _spaces(layer) != _spaces(_inner(layer)):
@@ -165,7 +167,7 @@ def wrapping_of(env: Any) -> Wrapping:
             opaque.append(type(layer).__name__)
     wrapping = Wrapping(env, layers, altering, opaque)
     if wrapping.matters and not (altering or opaque):
-        unknown = [type(layer).__name__ for layer in layers if not _is_passive(layer)]
+        unknown = [type(layer).__name__ for layer in layers if not is_passive(layer)]
         try:
             altering += unknown * _alters_in_a_trial(wrapping, config_of(env))
         except Exception:  # a user's wrapper may refuse to be copied in any way

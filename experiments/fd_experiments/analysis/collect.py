@@ -64,10 +64,13 @@ def collect(plan: Plan, tasks: list[CaseTasks], store: Store) -> dict[str, pd.Da
         notes.append({"bound_covers": coverage(case.config) if keys.bounds else "", "tuned": tuned})
         notes[-1]["own_options"] = own_options(plan.cells[case.point], case.config)
         curves += [place | row for row in _curves(store, case, keys)]
-        for trial, key in zip(case.trials, keys.trials, strict=True):
-            table = _table(store, [key])
+        for number, trial in enumerate(case.trials):
+            seeds = len(keys.tests)
+            runs = [_table(store, [key]) for key in keys.trials[number * seeds :][:seeds]]
+            table = pd.concat(runs)
             means = {name: table[name].mean() for name in ("objective", "worst_share")}
             means[scoring.measure] = scoring.sign * table["merit"].mean()
+            means["worst_seed_share"] = min(run["worst_share"].mean() for run in runs)
             trials.append({**place, "policy": case.name, "params": json.dumps(trial), **means})
 
     table = pd.concat(episodes, ignore_index=True).astype({"train_seed": "Int64"})

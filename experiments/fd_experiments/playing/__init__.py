@@ -11,7 +11,7 @@ from fd_experiments.playing.measures import (
     merit,
     tables_of_quantiles,
 )
-from fd_experiments.playing.policy_types import POLICY_TYPES, Maker, build, known_type
+from fd_experiments.playing.policy_types import POLICY_TYPES, Maker, build, known_type, wrappers_of
 from fd_experiments.playing.rollout import batch_size, batches, run_all, run_episodes, run_logged
 from fd_experiments.playing.scoring import Scoring
 
@@ -39,4 +39,5 @@ __all__ = [
     "run_episodes",
     "run_logged",
     "tables_of_quantiles",
+    "wrappers_of",
 ]

@@ -3,17 +3,25 @@
 import copy
 import inspect
 import warnings
-from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from fd_agents.policy import Policy
 from fd_agents.recipes import differences, is_stock_model
 from fd_agents.saved import SavedAgent
-from fd_agents.wrapping import ADAPTER, Wrapping, check_spaces, is_normaliser, wrapping_of
+from fd_agents.wrapping import (
+    ADAPTER,
+    Named,
+    Wrapping,
+    check_spaces,
+    idle_env,
+    is_normaliser,
+    put_on,
+    wrapping_of,
+)
 from fd_env.config import CellConfig, config_of, load_trace
 from fd_experiments.playing.episode import Env, Wrappers
-from fd_experiments.playing.policy_types import idle_env
 
 BARE = Wrapping(None, [], [], [])
 
@@ -32,15 +40,13 @@ class Setting(NamedTuple):
     config: CellConfig
     given: Wrapping
     """The wrappers of the env that was passed to ``evaluate``."""
-    named: Sequence[Callable[[Env], Env]] | None
+    named: Named | None
     """The wrappers that were named for it. They replace all others."""
 
     def wrappers(self, wrapping: Wrapping) -> Wrappers | None:
         """The named wrappers, or else those of an env."""
         if self.named is not None:
-            named = self.named
-            put_on = partial(reduce, lambda env, wrap: wrap(env), named)
-            return Wrappers(put_on) if named else None
+            return Wrappers(partial(put_on, self.named)) if self.named else None
         if sure := [name for name in wrapping.opaque if name in wrapping.altering]:
             raise ValueError(f"{self.name}: {', '.join(sure)} cannot be applied here; {ADAPTER}")
         if wrapping.opaque:
@@ -115,6 +121,8 @@ def contestant(policy: Any, setting: Setting) -> Contestant:
         return from_factory(policy, setting)
     checked(policy, setting.name)
     if isinstance(policy, SavedAgent):
+        if policy._wrappers and not setting.named:
+            setting = setting._replace(named=policy._wrappers)
         wrappers = setting.wrappers(setting.given if policy._wrapped else BARE)
         moved = policy._moved_to(setting.shown(wrappers))
         return Contestant(lambda: _copy(moved, setting.name), wrappers)
@@ -182,7 +190,10 @@ def _from_model(model: Any, setting: Setting) -> Contestant:
         from fd_agents.wrapping.vec_wrappers import Normalised
 
         setting = setting._replace(
-            named=[*setting.named, partial(Normalised, statistics=normaliser)]
+            named=[
+                *setting.named,
+                {"type": partial(Normalised, statistics=normaliser), "params": {}},
+            ]
         )
     wrappers = setting.wrappers(wrapping)
     check_spaces(setting.name, model, setting.shown(wrappers))

@@ -1,14 +1,19 @@
 """The policies that an experiment file can name, and how each is built."""
 
 import inspect
+import json
+from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import fd_agents
 from fd_agents.locating import locate
-from fd_agents.recipes import LEARNERS
-from fd_env import FDCellEnv
+from fd_agents.recipes import CARD, LEARNERS, read_card
+from fd_agents.saved import pretrained_folder
+from fd_agents.wrapping import Named, idle_env, put_on
 from fd_env.config import CellConfig
 from fd_env.core import OptionError, check_keys, suggest
+from fd_experiments.playing.episode import Wrappers
 from fd_experiments.user_code import Inputs, local
 
 POLICY_TYPES: dict[str, type] = {
@@ -34,9 +39,10 @@ class Maker(NamedTuple):
     type: str
     params: dict[str, Any]
     path: str | None = None
-    """A saved agent."""
+    """A saved agent, or the weights of a user's class."""
     inputs: Inputs = Inputs()
     """The user's code and files. Run the policy inside ``with maker.inputs.active()``."""
+    wrappers: Named = ()
 
 
 def known_type(name: str) -> str:
@@ -50,37 +56,63 @@ def known_type(name: str) -> str:
     raise ValueError(f"unknown policy {name!r}; {suggest(name, known)} (or give module:Class)")
 
 
+def _named_wrappers(maker: Maker, config: CellConfig) -> Named:
+    """The maker's own, or else those that its agent was trained with."""
+    folder = Path(local(maker.path)) if maker.type == "saved" and maker.path else None
+    if maker.type == "pretrained":
+        folder = pretrained_folder(config, maker.params.get("name"))
+    recorded = read_card(folder)["wrappers"] if folder and (folder / CARD).is_file() else []
+    for one in recorded:
+        alike = [own["params"] for own in maker.wrappers if own["type"] == one["type"]]
+        if alike and _as_recorded(one["params"]) not in map(_as_recorded, alike):
+            raise ValueError(
+                f"the agent was trained under {one['type']} with {one['params']}, not {alike[0]}; "
+                "leave wrappers out, and it gets its own"
+            )
+    named: Named = maker.inputs.localise(maker.wrappers or recorded)
+    return named
+
+
+def _as_recorded(params: dict[str, Any]) -> str:
+    return json.dumps(params, sort_keys=True, default=repr)
+
+
+def wrappers_of(maker: Maker, config: CellConfig) -> Wrappers | None:
+    """What the policy plays under."""
+    named = _named_wrappers(maker, config)
+    return Wrappers(partial(put_on, named)) if named else None
+
+
 def build(maker: Maker, config: CellConfig) -> Any:
     """The policy, built from an env that never runs: it shows the spaces and the config."""
     with maker.inputs.active():
-        return _build(maker._replace(params=maker.inputs.localise(maker.params)), config)
+        env = idle_env(config, _named_wrappers(maker, config))
+        return _build(maker._replace(params=maker.inputs.localise(maker.params)), env)
 
 
-def _build(maker: Maker, config: CellConfig) -> Any:
+def _build(maker: Maker, env: Any) -> Any:
     factory = POLICY_TYPES.get(maker.type) or locate(maker.type)
-    arguments = [local(str(maker.path))] if maker.type == "saved" else []
-    parameters = list(inspect.signature(factory).parameters.values())[1 + len(arguments) :]
+    signature, params = inspect.signature(factory), maker.params
+    arguments = [] if maker.path is None else [local(maker.path)]
+    if arguments and "path" in params:
+        raise OptionError(("params", "path"), "is given twice; keep the policy's own key path")
+    if arguments and "path" in signature.parameters:
+        params = {**params, "path": arguments.pop()}
+    parameters = list(signature.parameters.values())[1 + len(arguments) :]
     if all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters):
         try:
-            check_keys(maker.params, [parameter.name for parameter in parameters])
+            check_keys(params, [parameter.name for parameter in parameters])
         except OptionError as error:
             raise error.under("params") from None
-    env = idle_env(config)
     try:
-        inspect.signature(factory).bind(env, *arguments, **maker.params)
+        signature.bind(env, *arguments, **params)
     except TypeError as error:
-        raise ValueError(f"{maker.type} is called with an env and its params: {error}") from None
+        given = f"an env{', its path' * (maker.path is not None)} and its params"
+        raise ValueError(f"{maker.type} is called with {given}: {error}") from None
     try:
-        policy = factory(env, *arguments, **maker.params)
+        policy = factory(env, *arguments, **params)
     except OptionError as error:  # only a saved agent's learner knows which params it takes
-        raise error.under("params") if error.where[0] in maker.params else error from None
+        raise error.under("params") if params.keys() & set(error.where[:1]) else error from None
     if not callable(getattr(policy, "predict", None)):
         raise ValueError(f"{maker.type} needs a method predict(observation) -> (action, state)")
     return policy
-
-
-def idle_env(config: CellConfig) -> FDCellEnv:
-    """An env to build a policy from. Its action space is seeded, for policies that sample it."""
-    env = FDCellEnv(**config.model_dump())
-    env.action_space.seed(0)
-    return env

@@ -10,7 +10,8 @@ from fd_experiments.running.store import (
     write_whole,
 )
 from fd_experiments.running.tasks import CaseTasks, Graph, Task
-from fd_experiments.running.work import chosen_point, unpack
+from fd_experiments.running.training import chosen_point
+from fd_experiments.running.work import unpack
 from fd_experiments.running.workers import (
     Done,
     RunError,

@@ -1,6 +1,7 @@
 """A plan as tasks: small pieces of work that run anywhere and in any order their needs allow."""
 
 import hashlib
+import itertools
 import json
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,8 +10,9 @@ import fd_env
 from fd_agents.bounds import coverage
 from fd_env.config import CellConfig
 from fd_experiments.playing import Maker, Scoring, batches
-from fd_experiments.running import work
+from fd_experiments.running import training, work
 from fd_experiments.running.names import safe_names
+from fd_experiments.running.training import AGENT, EVENTS
 from fd_experiments.spec import TEST, VALIDATION, Case, Plan, first_seed
 from fd_experiments.user_code import Inputs
 
@@ -27,8 +29,13 @@ class Task(NamedTuple):
     inputs: Inputs
     label: str  # tasks with one label share a progress bar
     slots: int
-    folders: set[str]
-    """For a stage of training: where its agent and logs are written, with {} for which."""
+    folders: set[tuple[str, str]]
+    """For a learner: where its files that start with ``AGENT`` or ``EVENTS`` are written."""
+
+    @property
+    def is_stage(self) -> bool:
+        """Whether it is a stage of training, which replaces the one that it needs."""
+        return self.function is training.train
 
 
 class CaseTasks(NamedTuple):
@@ -36,8 +43,8 @@ class CaseTasks(NamedTuple):
 
     tests: dict[int | None, list[str]]  # by training seed
     bounds: list[str]
-    trials: list[str]
-    training: dict[int, str]  # the last stage, by training seed
+    trials: list[str]  # for each setting, one for each training seed
+    training: dict[int, str]  # what gives the agent, by training seed
     references: dict[str, list[str]]  # on the validation drops, for the learning curve
 
 
@@ -104,35 +111,36 @@ class Graph:
         test = first_seed(TEST, experiment.seed)
         chunks = batches(config, test, experiment.episodes)
         bounds = self._bounds(plan, config, range(test, test + experiment.episodes))
-        trials = self._trials(plan, case)
+        tests: dict[int | None, list[str]] = {}
         if case.recipe is None:
-            tests = [self._play(case, config, seeds, trials) for seeds in chunks]
-            return CaseTasks({None: tests}, bounds, list(trials), {}, {})
+            trials = self._trials(plan, case)
+            for seed, maker in case.makers.items():
+                one = case._replace(maker=maker)
+                tests[seed] = [self._play(one, config, seeds, trials) for seeds in chunks]
+            return CaseTasks(tests, bounds, list(trials), {}, {})
 
-        last = {seed: self._train(plan, case, seed, folder) for seed in case.seeds}
-        trained: dict[int | None, list[str]] = {}
-        for seed, key in last.items():
-            trained[seed] = [
+        agents, trials = self._agents(plan, case, folder)
+        for seed, key in agents.items():
+            tests[seed] = [
                 self.add(
-                    *_size(case, config, s),
-                    work.play_trained,
-                    config,
-                    s,
-                    self._scoring,
+                    *_size(case, config, seeds),
+                    training.play_trained,
+                    plan.inputs,
+                    (config, seeds, self._scoring),
                     needs=(key,),
                 )
-                for s in chunks
+                for seeds in chunks
             ]
-        return CaseTasks(trained, bounds, [], last, self._references(plan, case))
+        return CaseTasks(tests, bounds, list(trials), agents, self._references(plan, case))
 
     def _play(self, case: Case, config: CellConfig, seeds: range, trials: tuple[str, ...]) -> str:
-        label, slots = _size(case, config, seeds)
-        return self.add(
-            label, slots, work.play, case.maker, config, seeds, self._scoring, needs=trials
-        )
+        arguments = case.maker, config, seeds, self._scoring
+        return self.add(*_size(case, config, seeds), work.play, *arguments, needs=trials)
 
     def _trials(self, plan: Plan, case: Case) -> tuple[str, ...]:
-        makers = [case.maker._replace(params=case.maker.params | trial) for trial in case.trials]
+        makers = [
+            m._replace(params=m.params | t) for t in case.trials for m in case.makers.values()
+        ]
         config, seeds = case.validation or case.config, _validation_seeds(plan)
         return tuple(self._play(case._replace(maker=m), config, seeds, ()) for m in makers)
 
@@ -143,16 +151,43 @@ class Graph:
         slots = config.episode_slots
         return [self.add("bound", len(c) * slots, work.bound, config, c) for c in chunks]
 
-    def _train(self, plan: Plan, case: Case, seed: int, folder: str) -> str:
-        assert case.recipe is not None
-        recipe, validation = case.recipe, (case.validation, _validation_seeds(plan), self._scoring)
-        label, slots = f"{case.name} (training)", recipe.steps // recipe.stages
-        needs: tuple[str, ...] = ()
-        for stage in range(recipe.stages):
-            arguments = recipe, (plan.experiment.seed, seed), stage, validation
-            needs = (self.add(label, slots, work.train, *arguments, needs=needs),)
-            self.tasks[needs[0]].folders.add(f"{folder}/seed-{seed}/")
-        return needs[0]
+    def _agents(
+        self, plan: Plan, case: Case, folder: str
+    ) -> tuple[dict[int, str], tuple[str, ...]]:
+        """The task that gives each seed's agent, and the trials that choose its setting."""
+        assert case.validation is not None
+        drops = case.validation, _validation_seeds(plan), self._scoring
+        parts = [case.recipe_for(trial) for trial in case.trials or [{}]]
+        recipes = [recipe for recipe, _ in parts]
+        distinct = [recipe for n, recipe in enumerate(recipes) if recipe not in recipes[:n]]
+        last: dict[int, list[str]] = {seed: [] for seed in case.seeds}
+        for (number, recipe), seed in itertools.product(enumerate(distinct), case.seeds):
+            run = f"{folder}/{f'setting-{number}/' * (len(distinct) > 1)}seed-{seed}/"
+            needs: tuple[str, ...] = ()
+            for stage in range(recipe.stages):
+                size = f"{case.name} (training)", recipe.steps // recipe.stages
+                arguments = recipe, (plan.experiment.seed, seed), stage, plan.inputs, drops
+                needs = (self.add(*size, training.train, *arguments, needs=needs),)
+                self._show(needs[0], run, EVENTS, *([] if case.trials else [AGENT]))
+            last[seed] += needs
+        if not case.trials:
+            return {seed: keys[0] for seed, keys in last.items()}, ()
+
+        runs, size = list(map(distinct.index, recipes)), _size(case, *drops[:2])
+        trials = tuple(
+            self.add(*size, training.try_setting, trial, play, plan.inputs, drops, needs=(keys[n],))
+            for trial, (_, play), n in zip(case.trials, parts, runs, strict=True)
+            for keys in last.values()
+        )
+        agents = {}
+        for seed, keys in last.items():
+            needs = (*keys, *trials)
+            agents[seed] = self.add(case.name, 0, training.choose, case.trials, runs, needs=needs)
+            self._show(agents[seed], f"{folder}/seed-{seed}/", AGENT)
+        return agents, trials
+
+    def _show(self, key: str, folder: str, *kinds: str) -> None:
+        self.tasks[key].folders.update((kind, folder.format(kind)) for kind in kinds)
 
     def _references(self, plan: Plan, case: Case) -> dict[str, list[str]]:
         """The bound, and JSMP as the experiment runs it in the same modes, or else by default."""

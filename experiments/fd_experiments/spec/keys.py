@@ -1,6 +1,6 @@
 """The keys of an experiment file."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -11,10 +11,12 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from pydantic.json_schema import SkipJsonSchema
 
 from fd_env.config import PRESETS
 from fd_env.core import AnyCase, OptionError, Whole, check_keys, parse_number, suggest
 from fd_experiments.playing import Scoring
+from fd_experiments.spec.entries import default_type, long_entry, long_wrappers
 
 FORMAT_VERSION = 1
 MAX_EPISODES = 100_000
@@ -102,6 +104,15 @@ class Train(_Section):
         return list(range(int(value)))
 
 
+class WrapperSpec(_Section):
+    """A Gymnasium wrapper."""
+
+    type: str | SkipJsonSchema[Callable[..., Any]]
+    """Its module:Name."""
+    params: Options = {}
+    """Its arguments after the env."""
+
+
 class PolicySpec(_Section):
     """A policy that takes part."""
 
@@ -109,23 +120,31 @@ class PolicySpec(_Section):
     """Its name in the results; its type by default."""
     type: str
     """A built-in type (see fdcell list), or module:Class for your own."""
-    path: str | None = None
-    """For the type saved: an agent's folder or a Stable-Baselines3 zip file."""
+    path: str | list[str] | None = None
+    """A saved agent, or the weights of a module:Class; a list has one for each training seed."""
     env: Options = {}
     """Options of the cell that differ for this policy. The channels stay the same."""
     params: Options = {}
-    """Arguments of the policy's class, or of the Stable-Baselines3 algorithm."""
+    """Arguments of the policy's class, or of its learner."""
     tune: Grid = {}
     """Values of arguments to try on the validation drops; the best fair ones are used."""
     train: Train | None = None
-    """For a learning algorithm."""
+    """For a learner."""
+    wrappers: Annotated[list[WrapperSpec], BeforeValidator(long_wrappers)] = []
+    """Gymnasium wrappers, innermost first, for training, validation and testing alike."""
 
+    @property
+    def paths(self) -> list[str]:
+        """``path``, as a list."""
+        return [self.path] if isinstance(self.path, str) else self.path or []
 
-def long_entry(entry: Any) -> Any:
-    """A policy given as bare text, a type or the path of a zip file, as its keys."""
-    if not isinstance(entry, str):
-        return entry
-    return {"name": entry, "path": entry} if entry.endswith(".zip") else {"type": entry}
+    @field_validator("path", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: Any) -> Any:
+        listed = value if isinstance(value, list) else [value]
+        if value is not None and not (listed and all(isinstance(one, str) for one in listed)):
+            raise ValueError(f"must be a path, or a list of one for each seed; got {value!r:.60}")
+        return value
 
 
 def _policy(value: Any) -> Any:
@@ -134,7 +153,7 @@ def _policy(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     check_keys(value, PolicySpec.model_fields)
-    kind = value.get("type", "saved" if "path" in value else value.get("name"))
+    kind = value.get("type", default_type(value))
     if not isinstance(kind, str):
         raise OptionError(("type",), "say which policy this is, such as 'type: jsmp'")
     return {"name": kind, **value, "type": kind}

@@ -9,7 +9,8 @@ from pydantic import ValidationError
 
 from fd_env.core import OptionError, explain, suggest
 from fd_env.files import read_text
-from fd_experiments.spec.keys import Experiment, Suite, long_entry
+from fd_experiments.spec.entries import long_entry
+from fd_experiments.spec.keys import Experiment, Suite
 from fd_experiments.spec.plan import Plan, make_plan
 from fd_experiments.spec.yaml_reader import Document, Where, YamlError, line_of, read_yaml
 

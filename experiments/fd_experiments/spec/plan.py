@@ -1,18 +1,23 @@
 """An experiment worked out in full and checked: every cell, and every policy in each of them."""
 
-import itertools
-import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Container
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from fd_agents.bounds import check_bound_size, coverage
 from fd_agents.recipes import LEARNERS, CheckedLearner, Recipe, is_learner, with_suffix
 from fd_env.channel import model_of
-from fd_env.config import PRESETS, CellConfig, check_size
+from fd_env.config import PRESETS, CellConfig
 from fd_env.core import OptionError, check_keys
-from fd_experiments.playing import Maker, batch_size, build, known_type
+from fd_experiments.playing import Maker, batch_size, known_type
+from fd_experiments.spec.cases import (
+    Case,
+    at,
+    check_learner,
+    check_policy,
+    combinations,
+    for_testing,
+)
 from fd_experiments.spec.keys import Experiment, PolicySpec, Train
 from fd_experiments.spec.splits import TEST, TRAINING, VALIDATION, split_cell
 from fd_experiments.spec.yaml_reader import Where
@@ -31,20 +36,6 @@ Layers = list[tuple[Where, dict[str, Any]]]
 """Options of the cell, each set with its place in the file. Later ones win."""
 
 
-class Case(NamedTuple):
-    """One policy at one point."""
-
-    point: int
-    name: str
-    config: CellConfig
-    maker: Maker
-    trials: list[dict[str, Any]]
-    """Arguments to try on the validation drops."""
-    validation: CellConfig | None
-    recipe: Recipe | None
-    seeds: list[int]
-
-
 class Plan(NamedTuple):
     """A checked experiment."""
 
@@ -55,23 +46,6 @@ class Plan(NamedTuple):
     cases: list[Case]
     inputs: Inputs
     """The user's code and files that the results depend on."""
-
-
-def combinations(grid: dict[str, list[Any]], where: Where, most: int) -> list[dict[str, Any]]:
-    """Every combination of a grid's values, the last key changing fastest."""
-    if (count := math.prod(map(len, grid.values()))) > most:
-        raise OptionError(where, f"has {count:,} combinations, over the limit of {most}; split it")
-    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
-
-
-@contextmanager
-def _at(*where: str | int) -> Iterator[None]:
-    try:
-        yield
-    except OptionError as error:
-        raise error.under(*where) from None
-    except ValueError as error:
-        raise OptionError(where, str(error)) from None
 
 
 def _cell(layers: Layers, finder: Finder) -> CellConfig:
@@ -93,29 +67,21 @@ def _path(name: str, folder: Path) -> Path:
     return (folder / Path(name.replace("\\", "/")).expanduser()).resolve()
 
 
-def _with_inputs(maker: Maker, config: CellConfig, inputs: Inputs) -> Maker:
-    own = ":" in maker.type or maker.path or ":" in str(config.channel_model)
-    return maker._replace(inputs=inputs) if own else maker
-
-
 class _Planner:
-    def __init__(self, experiment: Experiment, folder: Path) -> None:
+    def __init__(self, experiment: Experiment, folder: Path, unbuilt: Container[int]) -> None:
+        self._unbuilt = unbuilt
         self.experiment, self.finder = experiment, Finder(folder)
         self.folder = self.finder.folder
         for index, spec in enumerate(experiment.policies):
-            with _at("policies", index):
-                self.finder.references([spec.type, spec.params, spec.tune])
-                if ":" in spec.type or spec.path is not None:
-                    self.finder.paths([spec.params, spec.tune])
-                if spec.path is not None:
-                    self.finder.saved_agent(_path(spec.path, self.folder))
+            with at("policies", index):
+                self._find_inputs(spec)
         trainings = [spec.train.env for spec in experiment.policies if spec.train]
         for options in (experiment.env, experiment.sweep, *trainings):
-            with _at("env", "channel_model"):
+            with at("env", "channel_model"):
                 self.finder.references(
                     [options.get("channel_model"), options.get("channel_params")]
                 )
-        with _at("metrics"):
+        with at("metrics"):
             self.finder.references(experiment.metrics)
         self._named = self.finder.inputs()
 
@@ -127,12 +93,12 @@ class _Planner:
 
     def case(self, point: int, layers: Layers, index: int, spec: PolicySpec) -> Case:
         here = ("policies", index)
-        with _at(*here, "type"):
+        with at(*here, "type"):
             kind = known_type(spec.type)
-        with _at(*here):
+        with at(*here):
             learns = is_learner(kind) or (":" in kind and spec.train is not None)
             learner = CheckedLearner(kind) if learns else None
-        with _at(*here, "env"):
+        with at(*here, "env"):
             check_keys(spec.env, CellConfig.model_fields)
             for key in spec.env.keys() - set(POLICY_KEYS):
                 problem = "must be the same for every policy; move it to env or sweep"
@@ -142,73 +108,94 @@ class _Planner:
         layers = [*layers, ((*here, "env"), spec.env)]
         config = self.cell(layers, TEST)
         if self.experiment.bound and coverage(config) is not None:
-            with _at("bound"):
+            with at("bound"):
                 check_bound_size(config)
         batch = min(self.experiment.episodes, batch_size(config))
         self.experiment.scoring.check(config, batch)
-        if spec.path is not None and kind != "saved":
-            raise OptionError((*here, "path"), "is for a saved agent; use 'type: saved'")
+        trials = combinations(spec.tune, (*here, "tune"), MAX_TRIALS) if spec.tune else []
+        validation = self.cell(layers, VALIDATION) if trials else None
+        maker = Maker(kind, spec.params, None, self._named, list(map(dict, spec.wrappers)))
+        with at(*here):
+            case = Case(point, spec.name, config, for_testing(maker, config), trials, validation)
+        if spec.path is not None and (learner or not (kind == "saved" or ":" in kind)):
+            problem = "is for a saved agent ('type: saved'), or a module:Class that is no learner"
+            raise OptionError((*here, "path"), problem)
         if learner:
-            return self._learner(learner, point, layers, here, spec, config)
+            return self._learner(case._replace(maker=maker), learner, layers, here, spec)
         if spec.train is not None:
             raise OptionError((*here, "train"), f"is for {', '.join(LEARNERS)}, not {kind}")
-
-        trials = combinations(spec.tune, (*here, "tune"), MAX_TRIALS) if spec.tune else []
-        with _at(*here):
+        with at(*here):
             if kind == "saved" and spec.path is None:
                 raise ValueError("a saved agent needs a path")
-            path = None if spec.path is None else str(with_suffix(_path(spec.path, self.folder)))
-            maker = _with_inputs(Maker(kind, spec.params, path), config, self._named)
-            for trial in trials or [{}]:
-                build(maker._replace(params=spec.params | trial), config)
-        validation = self.cell(layers, VALIDATION) if trials else None
-        return Case(point, spec.name, config, maker, trials, validation, None, [])
+            if paths := tuple(map(str, self._paths(spec))):
+                case = case._replace(maker=case.maker._replace(path=paths[0]))
+                case = case._replace(paths=paths if isinstance(spec.path, list) else ())
+            if index not in self._unbuilt:
+                check_policy(case)
+        return case
+
+    def _paths(self, spec: PolicySpec) -> list[Path]:
+        paths = [_path(name, self.folder) for name in spec.paths]
+        paths = [
+            path if ":" in spec.type and path.exists() else with_suffix(path) for path in paths
+        ]
+        if len(set(paths)) < len(paths):
+            raise OptionError(("path",), "lists a path twice; give one for each training seed")
+        return paths
+
+    def _find_inputs(self, spec: PolicySpec) -> None:
+        wrappers = list(map(dict, spec.wrappers))
+        self.finder.references([spec.type, spec.params, spec.tune, wrappers])
+        self.finder.paths([one["params"] for one in wrappers])
+        if ":" in spec.type or spec.path is not None:
+            self.finder.paths([spec.params, spec.tune])
+        for path in self._paths(spec):
+            if ":" not in spec.type:
+                self.finder.saved_agent(path)
+            elif path.exists():
+                self.finder.file(path)
+            else:
+                raise OptionError(("path",), f"there is no {path}; it is relative to this file")
 
     def _learner(
-        self,
-        learner: CheckedLearner,
-        point: int,
-        layers: Layers,
-        here: Where,
-        spec: PolicySpec,
-        config: CellConfig,
+        self, case: Case, learner: CheckedLearner, layers: Layers, here: Where, spec: PolicySpec
     ) -> Case:
-        kind, train = known_type(spec.type), spec.train or Train.model_validate({})
-        algorithm = learner.own
-        if config.actions not in algorithm.actions:
-            problem = f"{kind} cannot take {config.actions} actions; give it "
-            raise OptionError(here, f"{problem}'env: {{actions: {algorithm.actions[0]}}}'")
-        if spec.tune:
-            raise OptionError((*here, "tune"), "is not for learners; list one policy per setting")
+        train, own, config = spec.train or Train.model_validate({}), learner.own, case.config
+        if config.actions not in own.actions:
+            problem = f"{learner.name} cannot take {config.actions} actions; give it "
+            raise OptionError(here, f"{problem}'env: {{actions: {own.actions[0]}}}'")
         layers = [*layers, ((*here, "train", "env"), train.env)]
         recipe = Recipe(
-            kind,
+            learner.name,
             self.cell(layers, TRAINING),
             spec.params,
-            train.steps or algorithm.steps,
+            train.steps or own.steps,
             train.checkpoints,
-            train.envs or algorithm.envs,
+            train.envs or own.envs,
             train.episode_slots,
             train.anneal,
+            case.maker.wrappers,
         )
         if config.channel_trace is not None and config.channel_trace == recipe.config.channel_trace:
             for key in train.env.keys() & {"episode_slots", "trace_episodes"}:
                 problem = "would cut the trace anew, and could train on its test part; leave it out"
                 raise OptionError((*here, "train", "env", key), problem)
-        with _at(*here, "train"):
-            check_size(recipe.config, recipe.envs)
-        with _at(*here, "params"):
-            learner.check(recipe, config)
-        validation = self.cell(layers, VALIDATION)
-        return Case(point, spec.name, config, Maker(kind, {}), [], validation, recipe, train.seeds)
+        case = case._replace(validation=self.cell(layers, VALIDATION), recipe=recipe)
+        case = case._replace(seeds=tuple(train.seeds), play_params=tuple(own.play_params))
+        with at(*here):
+            check_learner(case, learner)
+        return case
 
 
-def make_plan(experiment: Experiment, folder: Path) -> Plan:
-    """Check everything that can be checked before work starts. Paths are relative to a folder."""
+def make_plan(experiment: Experiment, folder: Path, unbuilt: Container[int] = ()) -> Plan:
+    """Check everything that can be checked before work starts. Paths are relative to a folder.
+
+    The policies at the places in ``unbuilt`` only stand in for objects that the caller has.
+    """
     grid = combinations(experiment.sweep, ("sweep",), MAX_POINTS)
-    runs = sum(len(p.train.seeds) if p.train else 1 for p in experiment.policies)
+    runs = sum(len(p.train.seeds) if p.train else len(p.paths) or 1 for p in experiment.policies)
     _check_rows(len(grid) * experiment.episodes * runs)
-    planner, points, cells, cases = _Planner(experiment, folder), [], [], []
+    planner, points, cells, cases = _Planner(experiment, folder, unbuilt), [], [], []
     preset: Layers = [(("env_id",), PRESETS[experiment.env_id]), (("env",), experiment.env)]
     with planner.finder.trying():
         for number, swept in enumerate(grid):
@@ -227,7 +214,8 @@ def make_plan(experiment: Experiment, folder: Path) -> Plan:
         pairs = sum(cell.num_users * (cell.num_users - 1) for cell in cells)
         _check_rows(pairs * experiment.episodes * len(experiment.power_rules))
     inputs = planner.finder.inputs()
-    cases = [case._replace(maker=_with_inputs(case.maker, case.config, inputs)) for case in cases]
+    own = inputs if inputs.import_folders else Inputs()  # only users' code and agents need them
+    cases = [case._replace(maker=case.maker._replace(inputs=own)) for case in cases]
     return Plan(experiment, points, cells, cases, inputs)
 
 

@@ -32,6 +32,10 @@ def json_schema() -> dict[str, Any]:
     top["parts"] = Suite.model_json_schema()["properties"]["parts"]
     policy["properties"]["type"]["examples"] = [*POLICY_TYPES, *LEARNERS]
     top["policies"]["items"] = _or(top["policies"]["items"], policy["properties"]["type"])
+    wrappers = policy["properties"]["wrappers"]
+    keyed = {"type": "object", "maxProperties": 1, "propertyNames": {"pattern": ":"}}
+    wrappers["items"] = _or(wrappers["items"], text, keyed)
+    policy["properties"]["wrappers"] = _or(wrappers, wrappers["items"])
     train["seeds"] = _or(train["seeds"], {"type": "integer", "minimum": 1})
     del schema["required"], policy["required"]
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -1,6 +1,7 @@
 """The one place that works out what a ``module:Name`` reference or a path depends on."""
 
 import hashlib
+import json
 import os
 import re
 import sys
@@ -11,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from fd_agents.recipes import statistics_of, with_suffix
+from fd_agents.recipes import CARD, statistics_of, with_suffix
 from fd_experiments.user_code import modules
 from fd_experiments.user_code.importing import loaded_by
 from fd_experiments.user_code.inputs import File, Inputs, digest, hash_of, stamp
@@ -82,10 +83,16 @@ class Finder:
                 self._files[str(file)] = File(name, digest(file), when, None, sent)
 
     def saved_agent(self, path: Path) -> None:
-        """Add a saved agent. Its pickles may import modules that lie beside the experiment."""
+        """Add a saved agent. Its card and pickles may name modules beside the experiment."""
         self._import_from(self.folder)
         for file in saved_agent_files(path):
             self.file(file)
+        if (path / CARD).is_file():
+            card = json.loads((path / CARD).read_bytes())
+            card = card if isinstance(card, dict) else {}  # loading it says what is wrong
+            own = [card.get("play"), card.get("wrappers")]
+            self.references([card.get("algorithm"), own])
+            self.paths(own)
 
     def references(self, value: Any) -> None:
         """Add the code behind each ``module:Name`` in a value, at any depth."""
