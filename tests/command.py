@@ -10,15 +10,22 @@ import warnings
 from types import SimpleNamespace
 from unittest import mock
 
+from fd_experiments import report
 from fd_experiments.cli import main
 
 
-def fdcell(*arguments):
-    """Run the command in this process. Returns its exit code and what it printed."""
+def fdcell(*arguments, figures=False):
+    """Run the command in this process. Returns its exit code and what it printed.
+
+    Drawing takes longer than most small runs, so it is left out unless a test asks for figures.
+    """
     out, err, handler = io.StringIO(), io.StringIO(), signal.getsignal(signal.SIGTERM)
     with (
         mock.patch.object(sys, "argv", ["fdcell", *map(str, arguments)]),
         mock.patch.object(warnings, "formatwarning"),
+        contextlib.nullcontext()
+        if figures
+        else mock.patch.object(report, "drawings", lambda *_: []),
         contextlib.redirect_stdout(out),
         contextlib.redirect_stderr(err),
     ):
@@ -30,10 +37,12 @@ def fdcell(*arguments):
             signal.signal(signal.SIGTERM, handler)
 
 
-def run(folder, text, *arguments, out="out"):
+def run(folder, text, *arguments, out="out", figures=False):
     """Run an experiment on one job, and return its result folder."""
     (folder / "e.yaml").write_text(text, encoding="utf-8")
-    done = fdcell("run", folder / "e.yaml", "--out", folder / out, "--jobs", 1, *arguments)
+    done = fdcell(
+        "run", folder / "e.yaml", "--out", folder / out, "--jobs", 1, *arguments, figures=figures
+    )
     assert done.code == 0, done.err
     return folder / out
 

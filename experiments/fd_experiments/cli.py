@@ -147,14 +147,20 @@ def check(experiment: Source, settings: Settings = None) -> None:
 
 
 @app.command()
-def report(folder: Annotated[Path, typer.Argument(help="A result folder.")]) -> None:
+def report(
+    folder: Annotated[Path, typer.Argument(help="A result folder.")],
+    plot: Annotated[
+        str | None, typer.Option(metavar="MEASURE", help="A column of summary.csv.")
+    ] = None,
+    width: Annotated[str, typer.Option(help="Of figures: column, page, or inches.")] = "column",
+) -> None:
     """Redraw a finished run's report, figures and LaTeX tables."""
     from fd_experiments.report import write_report
     from fd_experiments.running import locked, read_manifest
 
     read_manifest(folder)
     with locked(folder):
-        _show(folder, write_report(folder))
+        _show(folder, write_report(folder, plot, width))
 
 
 @app.command("list")

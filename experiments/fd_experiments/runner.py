@@ -29,6 +29,7 @@ from fd_experiments.running import (
     Workers,
     claimed,
     local_workers,
+    read_manifest,
     run_task,
     safe_names,
     write_manifest,
@@ -53,7 +54,8 @@ def describe(plan: Plan) -> dict[str, Any]:
     cells = [*plan.cells, *(case.config for case in plan.cases)]
     with_paths = {"channel_trace", "channel_params"}
     resolved = [cell.model_dump(mode="json", exclude=with_paths) for cell in cells]
-    fingerprint = hash_of([described["experiment"], plan.points, resolved, plan.inputs.fingerprint])
+    computed = plan.experiment.model_dump(mode="json", exclude={"plot"})  # which only draws
+    fingerprint = hash_of([computed, plan.points, resolved, plan.inputs.fingerprint])
     return {"fingerprint": fingerprint, **described, "inputs": inputs}
 
 
@@ -114,6 +116,8 @@ class Run:
             folder = store.folder / self._folders[index]
             if self.job.suite:
                 write_manifest(folder, described[index])
+            else:  # the plot may have changed since the run began
+                write_manifest(folder, read_manifest(folder) | described[index])
             if plan.experiment.power_rules:
                 write_tables(folder, collect_power_rules(plan, self._rules[index], store))
             else:

@@ -40,34 +40,35 @@ def test_a_piped_run_prints_only_its_table_and_writes_the_result_files(tmp_path)
     manifest = json.loads((tmp_path / "out" / "manifest.json").read_text())
     assert (manifest["format_version"], manifest["cells"][1]["rho"]) == (1, 1)
     assert "numba" in manifest["versions"]
-    assert (tmp_path / "out" / "figures" / "sweep.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_names_stay_text_and_the_page_stands_alone(tmp_path):
     policies = [{"name": name, "type": "random"} for name in NAMES]
-    out = run(tmp_path, json.dumps({"name": NAMES[1], "episodes": 2, "policies": policies}))
+    out = run(
+        tmp_path, json.dumps({"name": NAMES[1], "episodes": 2, "policies": policies}), figures=True
+    )
     page = Page(out / "report.html")
     assert set(NAMES) <= set(page.texts)
     assert "script" not in page.tags
-    assert [link[:11] for link in page.links] == ["data:image/"]
+    assert {link[:11] for link in page.links} == {"data:image/", "#terms"}
     assert "\n'=1+1," in (out / "summary.csv").read_text()
     assert r"\$\textbackslash{}bad\{ \& 50\%\_\#" in (out / "table.tex").read_text()
 
 
 def test_report_redraws_from_the_csv_files_alone(tmp_path):
-    out = run(tmp_path, SMALL)
+    out = run(tmp_path, SMALL, figures=True)
     before = (out / "report.html").read_bytes()
     shutil.rmtree(out / ".tasks")
     for path in (out / "report.html", tmp_path / "e.yaml"):
         path.unlink()
-    assert fdcell("report", out).code == 0
+    assert fdcell("report", out, figures=True).code == 0
     assert (out / "report.html").read_bytes() == before
     assert "not a result folder" in fdcell("report", tmp_path).err
 
 
 def test_a_result_folder_of_format_1_opens_and_a_later_one_is_refused(tmp_path):
     out = shutil.copytree(Path(__file__).with_name("format-1"), tmp_path / "out")
-    assert "jsmp" in fdcell("report", out).out
+    assert "jsmp" in fdcell("report", out, figures=True).out
     (tmp_path / "e.yaml").write_text(SMALL)
     assert "written by fdcell 0.1.0" in fdcell("run", tmp_path / "e.yaml", "--out", out).err
     manifest = json.loads((out / "manifest.json").read_text())

@@ -57,7 +57,6 @@ def test_every_algorithm_trains_logs_and_is_tested_as_it_was_saved(trained, tmp_
     again = run(tmp_path, f"{HEAD}policies:\n{entries}- {{name: folder, path: folder}}")
     first, second = (pd.read_csv(out / "summary.csv")["utility"] for out in (trained, again))
     assert second.tolist() == [*first, first[0]]
-    assert "learning.pdf" in [path.name for path in (trained / "figures").iterdir()]
 
 
 def test_training_that_was_stopped_resumes_to_the_same_agents(trained, tmp_path, monkeypatch):

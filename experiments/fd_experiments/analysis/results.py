@@ -38,6 +38,24 @@ class Results(NamedTuple):
         """The column that policies are ranked by."""
         return str(self.experiment.get("rank_by", "objective")).removeprefix("-")
 
+    @property
+    def main_measure(self) -> str:
+        """The objective, under the name utility where the two are the same."""
+        return "objective" if "drop_rate" in self.summary else "utility"
+
+    @property
+    def plot(self) -> str:
+        """The column that the main figure shows. By default it is the ranked one."""
+        name = self.experiment["plot"]
+        name = self.rank_by if name == "objective" else name
+        return self.main_measure if name == "objective" else str(name)
+
+    @property
+    def plottable(self) -> list[str]:
+        """The measures that have values."""
+        names = [n for n in self.summary if f"{n}_ci" in self.summary or n == "unfair_drops"]
+        return [str(name) for name in names if self.summary[name].notna().any()]
+
     def label(self, policy: str) -> str:
         """A policy's name, with a mark if it plays with options of its own."""
         return policy + "*" * (policy in self.own_options)

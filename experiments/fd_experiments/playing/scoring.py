@@ -21,6 +21,10 @@ from fd_experiments.playing.measures import (
 if TYPE_CHECKING:
     import pandas as pd
 
+_OF_ALL_EPISODES = (
+    *("gain", "throughput_gain", "utility_diff", "lead", "gamma", "unfair_drops"),
+    *("fraction_of_bound", "fraction_of_ceiling"),
+)
 MAX_LOGGED_SLOTS = 10_000_000  # of a batch of episodes, which is about a gigabyte
 
 
@@ -59,6 +63,12 @@ class Scoring(NamedTuple):
         if self.measure not in (known := [*ours, *self.metrics]):
             problem = f"this cell has no measure {self.measure!r}; {suggest(self.measure, known)}"
             raise OptionError(("rank_by",), problem)
+
+    def check_plot(self, config: CellConfig, plot: str) -> None:
+        """Refuse to plot what will not be measured."""
+        known = [*measure_names(config), *self.metrics, *_OF_ALL_EPISODES]
+        if plot not in known:
+            raise OptionError(("plot",), f"no measure is named {plot!r}; {suggest(plot, known)}")
 
     def own_columns(self, logs: list["pd.DataFrame"]) -> Columns:
         """The user's measures of some episodes."""

@@ -1,39 +1,30 @@
 """``report.html``, its figures as PDF and its main table as LaTeX, from a result folder alone."""
 
 import base64
-import io
 import json
-import warnings
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import matplotlib
 
 from fd_env.config import CellConfig
+from fd_env.core import suggest
 from fd_experiments.analysis import Results, read_results
-from fd_experiments.report.figures import STYLE, Drawing, drawings
+from fd_experiments.report.figures import drawings, saved
 from fd_experiments.report.latex import to_latex
+from fd_experiments.report.sheet import WIDTHS, inches
 from fd_experiments.report.tables import detail_tables, main_table, notes, sweep_table
+from fd_experiments.report.words import TERMS
 from fd_experiments.running import read_manifest, write_whole
 
 
-def _save(drawing: Drawing, kind: str) -> bytes:
-    buffer = io.BytesIO()
-    no_date = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}[kind]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names in full
-        drawing.figure.savefig(buffer, format=kind, metadata=no_date)
-    return buffer.getvalue()
-
-
-def _section(results: Results) -> dict[str, Any]:
+def _section(results: Results, width: float) -> dict[str, Any]:
     """Write an experiment's PDF and LaTeX files, and return its part of the page."""
     figures = []
-    with matplotlib.rc_context(STYLE):
-        for drawing in drawings(results):
-            write_whole(results.folder / "figures" / f"{drawing.name}.pdf", _save(drawing, "pdf"))
-            figures.append((drawing.caption, base64.b64encode(_save(drawing, "svg")).decode()))
+    for drawing in drawings(results, width):
+        pdf, svg = saved(drawing, "pdf", "svg")
+        write_whole(results.folder / "figures" / f"{drawing.name}.pdf", pdf)
+        figures.append((drawing.name, drawing.caption, base64.b64encode(svg).decode()))
     main, across, said = main_table(results), sweep_table(results), notes(results)
     write_whole(results.folder / "table.tex", to_latex(main_table(results, True), said).encode())
     if across:
@@ -55,15 +46,32 @@ def _section(results: Results) -> dict[str, Any]:
     }
 
 
-def write_report(folder: Path) -> list[Results]:
+def _plotting(parts: list[Results], plot: str) -> list[Results]:
+    """The results, with another measure to plot in each part that has it."""
+    known = [part.plottable for part in parts]
+    if not any(plot in names for names in known):
+        hint = suggest(plot, dict.fromkeys(name for names in known for name in names))
+        raise ValueError(f"--plot: these results have no measure {plot!r}; {hint}")
+    return [
+        part._replace(manifest=part.manifest | {"experiment": part.experiment | {"plot": plot}})
+        if plot in names
+        else part
+        for part, names in zip(parts, known, strict=True)
+    ]
+
+
+def write_report(folder: Path, plot: str | None = None, width: str = "column") -> list[Results]:
     """Draw the report of a finished experiment or suite, and return its results."""
-    manifest, parts = read_manifest(folder), read_results(folder)
+    manifest, parts, size = read_manifest(folder), read_results(folder), inches(width)
+    parts = parts if plot is None else _plotting(parts, plot)
     loader = jinja2.PackageLoader("fd_experiments", "report")
     pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
     page = pages.get_template("page.html").render(
         head=manifest.get("suite") or manifest["experiment"],
         suite="suite" in manifest,
-        sections=[_section(results) for results in parts],
+        sections=[_section(results, size) for results in parts],
+        wide=size > 1.5 * WIDTHS["column"],
+        terms=TERMS,
         versions=manifest["versions"],
     )
     write_whole(folder / "report.html", page.encode())

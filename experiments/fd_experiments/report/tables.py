@@ -174,7 +174,7 @@ def sweep_table(results: Results) -> Table | None:
     if not results.swept or "rank" not in results.summary:
         return None
     *others, across = results.swept
-    metric, points = results.experiment["plot"], results.manifest["points"]
+    metric, points = results.plot, results.manifest["points"]
     values = list(dict.fromkeys(point[across] for point in points))
     rows: dict[tuple[str, ...], list[str]] = {}
     marked = _marked(results)
@@ -185,12 +185,33 @@ def sweep_table(results: Results) -> Table | None:
             rows.setdefault(labels, []).append(text)
     header = [*others, "policy", *(f"{across} = {value}" for value in values)]
     body = [[*labels, *cells] for labels, cells in rows.items()]
-    title = COLUMNS[metric].title.capitalize()
+    title = column_of(metric).title.capitalize()
     return (
         Table(title, header, body, len(others) + 1, [False] * len(body), footnotes(results))
         if body
         else None
     )
+
+
+def _seed_notes(results: Results) -> list[str]:
+    trained = [
+        policy["name"]
+        for policy in results.experiment["policies"]
+        if policy["type"] in ("pretrained", "saved") or policy["path"] is not None
+    ]
+    if (curves := results.table("curves")) is not None:
+        trained += list(curves["policy"])
+    summary = results.summary
+    rows = summary[summary["policy"].isin(trained) | (summary["seeds"] > 1)]
+    said = []
+    for _, group in rows.groupby("seeds"):
+        names, seeds = ", ".join(group["policy"].unique()), group["seeds"].iloc[0]
+        said.append(
+            f"{names}: the mean of {seeds} training seeds."
+            if seeds > 1
+            else f"{names}: 1 training seed, so the intervals leave out the luck of training."
+        )
+    return said
 
 
 def notes(results: Results) -> list[str]:
@@ -203,6 +224,7 @@ def notes(results: Results) -> list[str]:
     if "rank" not in summary:
         return [f"{said[0]}."]
     said[0] += " and the training seeds." if summary["seeds"].max() > 1 else "."
+    said += _seed_notes(results)
     if summary["policy"].nunique() > 1:
         if results.rank_by != "objective":
             said.append(f"Ranks and gains are by {results.rank_by}; a gain above 0 is better.")

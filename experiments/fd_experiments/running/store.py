@@ -49,7 +49,8 @@ def library_versions() -> dict[str, str]:
 
 def write_manifest(folder: Path, contents: dict[str, Any]) -> None:
     """Write ``manifest.json``."""
-    manifest = {"format_version": FORMAT_VERSION, **contents, "versions": library_versions()}
+    manifest = {"format_version": FORMAT_VERSION, **contents}
+    manifest.setdefault("versions", library_versions())
     write_whole(folder / "manifest.json", json.dumps(manifest, indent=1).encode() + b"\n")
 
 

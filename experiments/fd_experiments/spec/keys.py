@@ -1,30 +1,27 @@
 """The keys of an experiment file."""
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
 from pydantic.json_schema import SkipJsonSchema
 
 from fd_env.config import PRESETS
-from fd_env.core import AnyCase, OptionError, Whole, check_keys, parse_number, suggest
+from fd_env.core import OptionError, Whole, check_keys, parse_number, suggest
 from fd_experiments.playing import Scoring
 from fd_experiments.spec.entries import default_type, long_entry, long_wrappers
 
 FORMAT_VERSION = 1
 MAX_EPISODES = 100_000
 MAX_ENVS = 4096
-
-Metric = Literal[
-    "objective", "utility", "throughput", "gamma", "gain", "throughput_gain", "fraction_of_bound"
-]
 
 
 def _numbers(value: Any) -> Any:
@@ -209,7 +206,7 @@ class Experiment(_File):
     """Your own measures of an episode: module:function, in a list or by name."""
     rank_by: str = "objective"
     """The measure that ranks, tunes and picks checkpoints; with a minus sign, lower is better."""
-    plot: Annotated[Metric, AnyCase] = "objective"
+    plot: str = "objective"
     """The column of summary.csv that the main figure shows."""
     power_rules: list[str | int] = Field([], max_length=10)
     """In place of policies: compare these power rules on every pair of users in FD mode."""
@@ -229,6 +226,11 @@ class Experiment(_File):
         if len(named) < len(listed):
             raise ValueError("two have the same name; give them as 'name: module:function'")
         return named
+
+    @field_validator("plot")
+    @classmethod
+    def _any_case(cls, value: str, info: ValidationInfo) -> str:
+        return value if value in info.data.get("metrics", ()) else value.lower()
 
     @field_validator("env_id")
     @classmethod

@@ -112,6 +112,7 @@ class _Planner:
                 check_bound_size(config)
         batch = min(self.experiment.episodes, batch_size(config))
         self.experiment.scoring.check(config, batch)
+        self.experiment.scoring.check_plot(config, self.experiment.plot)
         trials = combinations(spec.tune, (*here, "tune"), MAX_TRIALS) if spec.tune else []
         validation = self.cell(layers, VALIDATION) if trials else None
         maker = Maker(kind, spec.params, None, self._named, list(map(dict, spec.wrappers)))

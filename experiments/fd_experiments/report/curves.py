@@ -1,0 +1,50 @@
+"""Learning curves, with the worst share beside them."""
+
+from typing import Any
+
+import pandas as pd
+
+from fd_experiments.analysis import Results
+from fd_experiments.playing import FAIR_SHARE
+from fd_experiments.report.sheet import INK, PALE, Drawing, Sheet, key, looks
+from fd_experiments.report.words import measure_words, point_words
+
+_MOST_POINTS = 3
+_CHOSEN = {"marker": "o", "ms": 8, "mew": 0.7, "mfc": "none", "color": INK, "linestyle": "none"}
+
+
+def learning(results: Results, curves: pd.DataFrame, width: float) -> Drawing:
+    """The ranked measure and the worst share on the validation drops, a line for each seed."""
+    groups = [group for _, group in curves.groupby("point")][:_MOST_POINTS]
+    measure = results.rank_by if results.rank_by in curves else "objective"
+    shown = results.main_measure if measure == "objective" else measure
+    unit, units = (1e6, "millions") if curves["steps"].max() >= 1e6 else (1e3, "thousands")
+    sheet, styles = Sheet(width, 2 * len(groups), 1.7), looks(results.summary["policy"].unique())
+    entries: dict[str, Any] = {}
+    marks = {"checkpoint kept": key(**_CHOSEN)}
+    for n, group in enumerate(groups):
+        scores, shares = sheet.panels[2 * n : 2 * n + 2]
+        for axes, column, name in (
+            (scores, measure, shown),
+            (shares, "worst_share", "worst_share"),
+        ):
+            for _, run in group.groupby(["policy", "train_seed"], sort=False):
+                policy, kept = run["policy"].iloc[0], run[run["chosen"]]
+                look = styles[policy] | {"ms": 2.5, "lw": 0.9}
+                entries[results.label(policy)] = axes.plot(
+                    run["steps"] / unit, run[column], **look
+                )[0]
+                axes.plot(kept["steps"] / unit, kept[column], **_CHOSEN)
+            title = point_words(results, group["point"].iloc[0])
+            sheet.label(axes, f"Training steps ({units})", measure_words(results, name), title)
+        for column, words, dashes in (("jsmp", "JSMP", "--"), ("bound", "upper bound", ":")):
+            if measure == "objective" and not pd.isna(level := group.iloc[0].get(column)):
+                marks[words] = scores.axhline(level, color=PALE, ls=dashes, lw=0.9, zorder=1)
+        marks[f"fair ({FAIR_SHARE})"] = shares.axhline(
+            FAIR_SHARE, color=PALE, ls="-.", lw=0.9, zorder=1
+        )
+    sheet.legend(entries | marks)
+    caption = "Learning on the validation drops, with a line for each training seed."
+    if (count := curves["point"].nunique()) > _MOST_POINTS:
+        caption += f" The first {_MOST_POINTS} of {count} points are drawn."
+    return Drawing("learning", caption, sheet.figure)

@@ -1,0 +1,99 @@
+"""Figures with a row for each policy: its measure, its paired gain, and its modes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fd_experiments.analysis import Results
+from fd_experiments.report.sheet import INK, PALE, UNFAIR_KEY, Drawing, Sheet, key
+from fd_experiments.report.tables import cell, column_of
+from fd_experiments.report.words import measure_words
+
+_MEAN_KEY = "mean and 95% interval"
+_FOCUS = 4  # the axis of gains reaches this many times as far below 0 as the nearest rivals need
+Rows = list[dict[Any, Any]]
+
+
+def _by_rank(results: Results) -> Rows:
+    return results.summary.sort_values("rank", kind="stable").to_dict("records")
+
+
+def _sheet(results: Results, rows: Rows, width: float) -> tuple[Sheet, Any]:
+    sheet = Sheet(width, height=0.55 + 0.19 * len(rows))
+    axes = sheet.panels[0]
+    axes.set_yticks(range(len(rows)), [results.label(row["policy"])[-26:] for row in rows])
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0)
+    return sheet, axes
+
+
+def _dots(axes: Any, rows: Rows, name: str) -> dict[str, Any]:
+    scale = 100 if column_of(name).percent else 1
+    for y, row in enumerate(rows):
+        half = np.nan_to_num(scale * row.get(f"{name}_ci", 0))
+        face = INK if row["fair"] else "white"
+        axes.errorbar(scale * row[name], y, xerr=half, fmt="o", color=INK, mfc=face, lw=0.9, ms=3.5)
+    entries = {_MEAN_KEY: key(marker="o", lw=0.9, ms=3.5)}
+    return entries | ({} if all(row["fair"] for row in rows) else {"unfair": key(**UNFAIR_KEY)})
+
+
+def ranking(results: Results, width: float) -> Drawing:
+    """The plotted measure of each policy."""
+    rows, name = _by_rank(results), results.plot
+    sheet, axes = _sheet(results, rows, width)
+    entries = _dots(axes, rows, name)
+    bounds = [row.get("ceiling", row["bound"]) for row in rows]
+    if name == results.main_measure and not pd.isna(bounds).all():
+        look: dict[str, Any] = {"marker": "|", "ms": 9, "mew": 1.4, "color": PALE, "ls": "none"}
+        entries["its upper bound"] = axes.plot(bounds, range(len(rows)), **look)[0]
+    sheet.label(axes, x=measure_words(results, name))
+    sheet.legend(entries)
+    caption = "Policies by rank. These intervals hold the spread of the drops, which all share."
+    return Drawing("ranking", caption, sheet.figure)
+
+
+def gains(results: Results, width: float) -> Drawing:
+    """Paired gains, on an axis that is cut to the policies near the top."""
+    rows = [row for row in _by_rank(results) if row["policy"] != results.baseline]
+    sheet, axes = _sheet(results, rows, width)
+    entries = _dots(axes, rows, "gain")
+    values, halves = (100 * np.nan_to_num([row[k] for row in rows]) for k in ("gain", "gain_ci"))
+    highest = max(np.max(values + halves), 0)
+    reach = _FOCUS * max(highest, np.min(np.abs(values) + halves), 0.01)
+    lowest = min((values - halves)[values >= -reach].min(), 0)
+    margin = 0.1 * (highest - lowest) or 1
+    axes.set_xlim(lowest - margin, highest + margin)
+    entries["baseline"] = axes.axvline(0, color=INK, lw=0.7, ls="--")
+    if len(far := np.flatnonzero(values < lowest - margin)):
+        edge = np.full(len(far), lowest - 0.7 * margin)
+        entries["off the scale"] = axes.plot(edge, far, "<", color=PALE)[0]
+    numbers = axes.secondary_yaxis("right")
+    texts = [cell(row, "gain").removesuffix("%").replace("-", "\N{MINUS SIGN}") for row in rows]
+    numbers.set_yticks(range(len(rows)), texts)
+    numbers.tick_params(length=0)
+    numbers.spines["right"].set_visible(False)
+    sheet.label(axes, x=measure_words(results, "gain"))
+    sheet.legend(entries)
+    caption = f"Gains over {results.baseline}, compared drop by drop. A lead is real if its "
+    return Drawing("gains", f"{caption}interval stays clear of 0.", sheet.figure)
+
+
+def modes(results: Results, width: float) -> Drawing:
+    """The share of the slots in each mode."""
+    rows = _by_rank(results)
+    sheet, axes = _sheet(results, rows, width)
+    entries, start = {}, np.zeros(len(rows))
+    for mode, words, shade in (
+        ("hd", "half duplex", "#d5dbe1"),
+        ("fd", "full duplex", PALE),
+        ("sic", "with SIC", "#323f4b"),
+    ):
+        shares = np.array([100 * row[f"share_{mode}"] for row in rows])
+        entries[words] = axes.barh(range(len(rows)), shares, 0.65, start, color=shade)
+        start = start + shares
+    axes.set_xlim(0, 100)
+    axes.grid(axis="y", visible=False)
+    sheet.label(axes, x="Share of the slots (%)")
+    sheet.legend(entries)
+    return Drawing("modes", "How often each policy uses each mode.", sheet.figure)

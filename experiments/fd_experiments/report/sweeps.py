@@ -1,0 +1,78 @@
+"""A measure against the last swept option, with a panel for each setting of the others."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from fd_experiments.analysis import Results
+from fd_experiments.report.sheet import PALE, UNFAIR_KEY, Drawing, Sheet, key, looks
+from fd_experiments.report.tables import column_of
+from fd_experiments.report.words import measure_words, option_words, point_words, value_words
+
+MOST_PANELS = 12
+_BAND = {"alpha": 0.18, "linewidth": 0}
+
+
+def _series(axes: Any, xs: Any, rows: pd.DataFrame, name: str, look: Any, joined: bool) -> None:
+    scale = 100 if column_of(name).percent else 1
+    values = scale * rows[name].to_numpy(float)
+    halves = np.nan_to_num(scale * np.asarray(rows.get(f"{name}_ci", 0), float))
+    if joined:
+        axes.fill_between(xs, values - halves, values + halves, color=look["color"], **_BAND)
+        axes.plot(xs, values, **look)
+    else:
+        axes.errorbar(xs, values, halves, elinewidth=0.9, **look)
+    unfair = ~rows["fair"].to_numpy(bool)
+    axes.plot(
+        xs[unfair], values[unfair], **(look | {"linestyle": "none", "mfc": "white"}), zorder=3
+    )
+
+
+def sweep(results: Results, name: str, file: str, width: float) -> Drawing:
+    """Lines on a true axis if the option is a number, and else marks side by side."""
+    across, points, summary = results.swept[-1], results.manifest["points"], results.summary
+    values = list(dict.fromkeys(point[across] for point in points))
+    joined = len(values) > 1 and all(type(value) in (int, float) for value in values)
+    styles = looks(summary["policy"].unique())
+    if column_of(name).signed and name != "lead" and len(styles) > 1:
+        del styles[results.baseline]
+    styles = {p: look if joined else look | {"linestyle": "none"} for p, look in styles.items()}
+    groups: dict[str, list[int]] = {}
+    for point in range(len(points)):
+        groups.setdefault(point_words(results, point, without=across), []).append(point)
+    count = min(len(groups), MOST_PANELS)
+    sheet = Sheet(width, count, 2.1 if count == 1 else 1.9, sharey=True)
+    for n, (axes, (title, group)) in enumerate(zip(sheet.panels, groups.items(), strict=False)):
+        if joined:
+            group.sort(key=lambda point: points[point][across])
+        swept = [points[point][across] for point in group]
+        xs = np.array(swept if joined else list(map(values.index, swept)), float)
+        for place, (policy, look) in enumerate(styles.items()):
+            rows = summary[summary["policy"] == policy].set_index("point").loc[group]
+            shift = 0 if joined else 0.6 * ((place + 0.5) / len(styles) - 0.5)
+            _series(axes, xs + shift, rows, name, look, joined)
+        if not joined:
+            every = -(-len(values) // 6)
+            axes.set_xticks(range(0, len(values), every), map(value_words, values[::every]))
+            axes.set_xlim(-0.5, len(values) - 0.5)
+            axes.grid(axis="x", visible=False)
+        elif all(type(value) is int for value in values):
+            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        words = measure_words(results, name) * (n % sheet.columns == 0)
+        sheet.label(axes, option_words(across), words, title)
+
+    entries: dict[str, Any] = {results.label(p): key(**look) for p, look in styles.items()}
+    if f"{name}_ci" in summary:
+        whisker = key(marker="|", ms=8, linestyle="none")
+        entries["95% interval"] = Patch(color=PALE, alpha=0.35, linewidth=0) if joined else whisker
+    if not summary[summary["policy"].isin(styles)]["fair"].all():
+        entries["hollow: unfair"] = key(**UNFAIR_KEY)
+    sheet.legend(entries)
+    caption = f"{measure_words(results, name)} against {option_words(across).lower()[0]}"
+    caption += f"{option_words(across)[1:]}."
+    if len(groups) > MOST_PANELS:
+        caption += f" The first {MOST_PANELS} of {len(groups)} panels are drawn."
+    return Drawing(file, caption, sheet.figure)

@@ -1,0 +1,121 @@
+"""Measures and options in words, with their units, for axes and for the page's list of terms."""
+
+from typing import Any
+
+from fd_experiments.analysis import Results
+from fd_experiments.playing import FAIR_SHARE
+
+_MEASURES = {
+    "objective": "Utility less queueing costs (bit/s/Hz)",
+    "utility": "Utility (bit/s/Hz)",
+    "utility_diff": "Utility over {baseline} (bit/s/Hz)",
+    "gain": "Gain over {baseline} (%)",
+    "lead": "Lead over the best other policy (%)",
+    "throughput_gain": "Throughput gain over {baseline} (%)",
+    "fraction_of_bound": "Share of the upper bound (%)",
+    "fraction_of_ceiling": "Share of the upper bound (%)",
+    "gamma": "Downlink over uplink throughput",
+    "worst_share": "Worst link's air-time over demand",
+    "useful_share": "Worst link's useful air-time over demand",
+    "window_share": "Worst link's share of its quota",
+    "unfair_drops": "Unfair drops (%)",
+    "jain": "Jain's index of link throughput",
+    "longest_wait": "Longest wait (slots)",
+    "power_mw": "Mean transmit power (mW)",
+    "episode_return": "Return of an episode",
+    "outage": "Transmissions lost (%)",
+    "delay_mean_ms": "Mean delay (ms)",
+    "delay_p95_ms": "95th percentile of delay (ms)",
+    "drop_rate": "Packets dropped (%)",
+    "share_hd": "Slots in half duplex (%)",
+    "share_fd": "Slots in full duplex without SIC (%)",
+    "share_sic": "Slots with SIC (%)",
+}
+for _name, _words in {
+    "throughput": "Cell throughput",
+    "throughput_ul": "Uplink throughput",
+    "throughput_dl": "Downlink throughput",
+    "worst_throughput": "Worst link's throughput",
+    "p5_throughput": "5th percentile of link throughput",
+    "geomean_throughput": "Geometric mean of link throughput",
+}.items():
+    _MEASURES |= {_name: f"{_words} (bit/s/Hz)", f"{_name}_mbps": f"{_words} (Mbit/s)"}
+
+_UNITS = {"db": "dB", "dbm": "dBm", "m": "m", "kmh": "km/h", "ms": "ms", "ghz": "GHz"}
+_UNITS |= {"mhz": "MHz", "mbps": "Mbit/s", "slots": "slots", "bits": "bits", "packets": "packets"}
+_OPTIONS = {  # the others read well enough once their unit is taken off
+    "num_users": "Users",
+    "num_hotspots": "Hotspots",
+    "rho": "Weight of the downlink",
+    "si_cancellation_db": "Self-interference cancellation",
+    "los": "Line of sight",
+    "udi_los": "Line of sight between users",
+    "udi_knowledge": "Knowledge of user-to-user gains",
+    "shadowing_los_db": "Shadowing with line of sight",
+    "shadowing_nlos_db": "Shadowing without line of sight",
+    "max_power_ul_dbm": "Maximum uplink power",
+    "max_power_dl_dbm": "Maximum downlink power",
+    "noise_figure_bs_db": "Noise figure of the base station",
+    "noise_figure_user_db": "Noise figure of a user",
+    "bs_height_m": "Height of the base station",
+    "min_distance_m": "Least distance to the base station",
+    "min_rate": "Least rate that counts, in bit/s/Hz",
+    "rate_model": "Rates",
+    "power": "Power rule",
+    "load_mbps": "Offered load",
+    "carrier_ghz": "Carrier frequency",
+    **{f"{name}_slots": f"{name.title()} length" for name in ("episode", "window", "burst")},
+}
+_VALUES = {"lte": "LTE", "nr": "NR", "shannon": "Shannon", "3gpp": "3GPP"}
+
+TERMS = {
+    "drop": "One episode: a placing of the users, with its own channels. Every policy meets the "
+    "same drops.",
+    "link": "One user's uplink (UL) or downlink (DL).",
+    "HD, FD, SIC": "Half duplex, full duplex, and full duplex with successive interference "
+    "cancellation at the downlink user.",
+    "JSMP": "Joint user scheduling, mode selection and power optimization, from the paper.",
+    "utility": "The weighted sum of a slot's downlink and uplink rates, in bit/s/Hz. The objective "
+    "is the utility less any cost of delay and dropped packets.",
+    "gain, lead": "The change from the baseline, and from the best other fair policy, compared "
+    "drop by drop.",
+    "bound": "What no schedule that meets the demands can exceed on the same channels.",
+    "worst share": "The air-time of a drop's worst-served link over its demand. A policy is fair "
+    f"if the mean is {FAIR_SHARE} or more for every training seed. The useful share counts "
+    "only slots at the lowest LTE rate or above.",
+    "worst link": "The lowest throughput of any link in a drop.",
+    "Jain's index": "1 if all links have the same throughput, and lower the more they differ.",
+    "gamma": "Downlink over uplink throughput, as in the paper. It is not the discount factor.",
+}
+
+
+def measure_words(results: Results, name: str) -> str:
+    """A column of the summary, for an axis."""
+    words = _MEASURES.get(name, name.replace("_", " ").capitalize())
+    return words.replace("{baseline}", results.baseline[:30])
+
+
+def _split(option: str) -> tuple[str, str]:
+    stem, _, last = option.rpartition("_")
+    unit = _UNITS.get(last, "") if stem else ""
+    return _OPTIONS.get(option, (stem if unit else option).replace("_", " ").capitalize()), unit
+
+
+def option_words(option: str) -> str:
+    """An option of the cell, for an axis."""
+    words, unit = _split(option)
+    return f"{words} ({unit})" if unit else words
+
+
+def value_words(value: Any) -> str:
+    """A swept value."""
+    return _VALUES.get(str(value), str(value))[:30]
+
+
+def point_words(results: Results, point: int, without: str | None = None) -> str:
+    """A point's swept values, for the title of a panel."""
+    parts = []
+    for option, value in results.manifest["points"][point].items():
+        words, unit = _split(option)
+        parts += [f"{words}: {value_words(value)} {unit}".strip()] * (option != without)
+    return "; ".join(parts)

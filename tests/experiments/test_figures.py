@@ -1,0 +1,103 @@
+"""What the figures show, read back from their axes."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from command import fdcell, run
+from fd_experiments.analysis.results import read_results
+from fd_experiments.report.figures import drawings
+
+SWEEP = """
+episodes: 3
+bound: false
+env: {episode_slots: 48}
+sweep: {si_cancellation_db: [120, 60, 70, 85]}
+policies: [{name: hd, type: jsmp, env: {modes: [hd]}}, jsmp, greedy]
+"""
+
+
+def drawn(folder, width=3.5):
+    [results] = read_results(folder)
+    return results, {one.name: one.figure for one in drawings(results, width)}
+
+
+def legend(figure):
+    return [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+@pytest.fixture(scope="module")
+def swept(tmp_path_factory):
+    return run(tmp_path_factory.mktemp("swept"), SWEEP)
+
+
+def test_a_numeric_sweep_is_lines_on_a_true_axis_with_bands_that_differ_in_grey(swept):
+    results, figures = drawn(swept)
+    [axes], rows = figures["sweep"].axes, results.summary.query("policy == 'jsmp'")
+    rows, lines = rows.sort_values("si_cancellation_db"), axes.lines[::2]
+    np.testing.assert_allclose(lines[1].get_xydata(), rows[["si_cancellation_db", "utility"]])
+    band = axes.collections[1].get_paths()[0].vertices[:, 1]
+    assert band.max() == pytest.approx((rows.utility + rows.utility_ci).max())
+    assert len({line.get_marker() for line in lines}) == 3
+    assert axes.get_xlabel() == "Self-interference cancellation (dB)"
+    assert axes.get_ylabel() == "Utility (bit/s/Hz)"
+    marks = ["95% interval", "hollow: unfair", "* has its own options"]
+    assert legend(figures["sweep"]) == ["hd*", "jsmp", "greedy", *marks]
+
+
+def test_a_small_lead_is_seen_beside_a_large_loss_and_the_cdf_is_of_all_links(tmp_path):
+    text = "episodes: 4\nenv: {episode_slots: 600}\npolicies: [jsmp, optimal, random]"
+    results, figures = drawn(run(tmp_path, text))
+    low, high = figures["gains"].axes[0].get_xlim()
+    _, lead, loss = 100 * results.summary.gain
+    assert loss < -25 < -2 < low < lead < high < 3
+    assert "off the scale" in legend(figures["gains"])
+    links = pd.read_csv(results.folder / "links.csv").query("policy == 'optimal'").throughput_mbps
+    for value, share in figures["links"].axes[0].lines[1].get_xydata()[1::50]:
+        assert (links < value).mean() <= share <= (links <= value).mean()
+    mark = figures["trade-off"].axes[0].containers[2].lines[0].get_xydata()[0]
+    assert list(mark) == list(results.summary[["worst_throughput_mbps", "utility"]].iloc[2])
+
+
+def test_report_takes_a_measure_and_a_width_and_leaves_the_results_alone(swept):
+    before = {path: path.read_bytes() for path in [*swept.glob("*.csv"), swept / "manifest.json"]}
+    done = fdcell("report", swept, "--plot", "jain", "--width", "page", figures=True)
+    assert "jain's index" in done.out
+    pdf = (swept / "figures" / "sweep.pdf").read_bytes()
+    assert float(re.search(rb"MediaBox \[ 0 0 ([\d.]+)", pdf)[1]) == pytest.approx(7.16 * 72)
+    assert b"Type3" not in pdf
+    assert {path: path.read_bytes() for path in before} == before
+    assert "It is not the discount factor" in (swept / "report.html").read_text()
+    assert "did you mean 'jain'" in fdcell("report", swept, "--plot", "jian").err
+    assert "--width must be" in fdcell("report", swept, "--width", "wide").err
+
+
+def test_another_plot_is_the_same_experiment(tmp_path):
+    tasks = sorted(run(tmp_path, SWEEP).glob(".tasks/*"))
+    results, figures = drawn(run(tmp_path, SWEEP + "plot: Gamma"))
+    assert sorted(results.folder.glob(".tasks/*")) == tasks
+    assert figures["sweep"].axes[0].get_ylabel().startswith("Downlink over")
+    assert "did you mean 'gamma'" in fdcell("check", tmp_path / "e.yaml", "--set", "plot=gama").err
+
+
+def test_a_learning_curve_starts_at_step_0_beside_the_worst_share(tmp_path):
+    text = "episodes: 1\nvalidation_episodes: 1\nenv: {episode_slots: 24, num_users: 2}\n"
+    text += "policies: [{name: ppo, train: {steps: 64, envs: 4, checkpoints: 1, seeds: 2}}]"
+    results, figures = drawn(run(tmp_path, text), 7.16)
+    first = results.table("curves").query("train_seed == 0")
+    for axes, column in zip(figures["learning"].axes, ("objective", "worst_share"), strict=True):
+        assert axes.lines[0].get_xydata().tolist() == [
+            [0, first[column][0]],
+            [0.064, first[column][1]],
+        ]
+    assert "ppo: the mean of 2 training seeds." in (results.folder / "report.html").read_text()
+
+
+def test_named_values_and_power_rules_are_drawn_too(tmp_path):
+    text = "episodes: 2\nenv: {episode_slots: 4}\nsweep: {rate_model: [lte, shannon]}\n"
+    axes = drawn(run(tmp_path, text + "policies: [random]"))[1]["sweep"].axes[0]
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["LTE", "Shannon"]
+    figure = drawn(run(tmp_path, text + "power_rules: [binary, exact]", out="rules"))[1]["power"]
+    assert (legend(figure), figure.axes[1].get_title()) == (["binary", "exact"], "Rates: Shannon")
