@@ -2,7 +2,7 @@
 
 import gymnasium
 
-from fd_env.channel import Links, export_trace
+from fd_env.channel import IndoorOffice, Links, export_trace
 from fd_env.config import PRESETS, CellConfig
 from fd_env.env import FDCellEnv
 from fd_env.radio import optimal_power
@@ -14,6 +14,7 @@ __all__ = [
     "CellConfig",
     "FDCellEnv",
     "FDCellVectorEnv",
+    "IndoorOffice",
     "Links",
     "action_table",
     "decode_action",

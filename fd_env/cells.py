@@ -39,7 +39,7 @@ class Cells:
         ]
 
         rows = min(max(_BLOCK_GAINS // mean.size, 1), 256, config.episode_slots + 1)
-        self._gains = np.empty((rows, *mean.shape))
+        self._gains = self._block = np.empty((rows, *mean.shape))
         self._next_block()
 
     @property
@@ -50,7 +50,8 @@ class Cells:
     @property
     def positions(self) -> Floats | None:
         """Where the users are (N, K, 2), unless a trace leaves that unknown."""
-        return None if self.source.positions is None else self.source.positions.copy()
+        paths = self.source.positions(np.array([self.slot]))
+        return None if paths is None else paths[:, 0]
 
     def step(self, choices: Ints, powers: Floats | None) -> None:
         """Run one slot on checked actions. The outcome is in ``slots`` and ``rewards``."""
@@ -119,6 +120,13 @@ class Cells:
 
     def _next_block(self) -> None:
         self._before_block = self._gains[-1].copy()
+        before = self.source.mean
+        self._gains = self._block[: self.source.steady(len(self._block))]
+        if (mean := self.source.mean) is not before:
+            for feature in self._features:
+                feature.follow(mean)
+                mean = feature.known_mean()
+            self._observed_mean = self._layout.gain_scale.observe(mean)
         self.source.fill(self._gains)
         self._known, self._row = self._gains, 0
         for feature in self._features:

@@ -46,14 +46,21 @@ class Rayleigh:
         self._slot += len(out)
 
 
-def slot_correlation(config: CellConfig) -> float:
-    """Correlation of a complex coefficient from one slot to the next: J0(2 pi Doppler slot)."""
+def doppler_per_slot(config: CellConfig) -> float:
+    """The largest Doppler shift, in radians for each slot."""
+    doppler_hz = (config.speed_kmh or 0) / 3.6 * config.carrier_ghz * 1e9 / _LIGHT_M_PER_S
+    return 2 * math.pi * doppler_hz * config.slot_ms / 1000
+
+
+def slot_correlation(config: CellConfig, slots: int = 1) -> float:
+    """Correlation of a complex coefficient, less any direct ray, with itself some slots later."""
     if config.speed_kmh is None:
-        return 0.0
+        return 0.0**slots
     from scipy.special import j0
 
-    doppler_hz = config.speed_kmh / 3.6 * config.carrier_ghz * 1e9 / _LIGHT_M_PER_S
-    return float(j0(2 * math.pi * doppler_hz * config.slot_ms / 1000))
+    if config.fading == "rayleigh":
+        return float(j0(doppler_per_slot(config))) ** slots
+    return float(j0(doppler_per_slot(config) * slots))
 
 
 @kernel
@@ -81,8 +88,3 @@ class GaussMarkov:
     def fill(self, out: Floats) -> None:
         noise = normals(self._states, len(out), out.shape[2], 2)
         _evolve(self._correlation, self._coefficients, noise, out)
-
-
-def make_fading(config: CellConfig, episodes: Sequence[Episode]) -> Fading:
-    """The fading model that a config asks for."""
-    return Rayleigh(episodes) if config.speed_kmh is None else GaussMarkov(config, episodes)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fd_env.channel.models import model_of
-from fd_env.channel.protocol import Drop, draw
+from fd_env.channel.models.building import model_of
+from fd_env.channel.models.protocol import Drop, draw
 from fd_env.config import CellConfig
 from fd_env.core import Episode, Floats, Stream, streams
 

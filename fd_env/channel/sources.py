@@ -7,15 +7,18 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from fd_env.channel.fading import Fading, make_fading
+from fd_env.channel.fading import Fading, GaussMarkov, Rayleigh
 from fd_env.channel.geometry import drop_users
-from fd_env.channel.links import cell_links
-from fd_env.channel.models import model_of
+from fd_env.channel.jakes import Jakes
+from fd_env.channel.models.building import model_of
+from fd_env.channel.models.links import cell_links
+from fd_env.channel.models.paper import mean_gains
+from fd_env.channel.models.protocol import draw, has_fading
+from fd_env.channel.motion import make_motion
 from fd_env.channel.own_fading import OwnFading
-from fd_env.channel.propagation import mean_gains
-from fd_env.channel.protocol import draw, has_fading
-from fd_env.config import FORMAT_VERSION, CellConfig, config_of, load_trace
-from fd_env.core import Episode, Floats, Record, Stream, episode_of, num_gains, split_gains, streams
+from fd_env.channel.replay import Replay
+from fd_env.config import FORMAT_VERSION, CellConfig, config_of
+from fd_env.core import Episode, Floats, Ints, Record, Stream, episode_of, split_gains, streams
 
 
 class Channel(NamedTuple):
@@ -41,67 +44,90 @@ def ratios(radio: Record, gains: Floats, users: int) -> Channel:
 class Source(Protocol):
     """Gains for one episode of N cells."""
 
-    positions: Floats | None  # (N, K, 2), where known
-    mean: Floats  # (N, M)
+    mean: Floats
+    """(N, M). It is another array whenever it changes."""
+
+    def positions(self, slots: Ints) -> Floats | None:
+        """Where the users are (N, slots, K, 2), if that is known."""
+
+    def steady(self, most: int) -> int:
+        """Bring ``mean`` up to the next slot, and say for how many slots it holds, up to most."""
 
     def fill(self, out: Floats) -> None:
-        """Write the next slots into ``out``, of shape (slots, N, M)."""
+        """Write the next slots into ``out`` (slots, N, M): no more than ``steady`` just allowed."""
+
+
+def make_fading(config: CellConfig, episodes: Sequence[Episode]) -> Fading:
+    """The fading that a config's options ask for."""
+    if config.fading != "rayleigh":
+        return Jakes(config, episodes)
+    return Rayleigh(episodes) if config.speed_kmh is None else GaussMarkov(config, episodes)
 
 
 class _Model:
     def __init__(self, config: CellConfig, episodes: Sequence[Episode]) -> None:
-        rngs = streams(episodes, Stream.DROP)
-        positions = np.array([drop_users(config, rng) for rng in rngs])
-        self.positions: Floats | None = positions
-        self._fading: Fading
-        if config.channel_model == "paper":
-            self.mean = mean_gains(config, positions, rngs)
-            self._fading = make_fading(config, episodes)
-            return
-        model, rngs = model_of(config), streams(episodes, Stream.MODEL)
-        drops = [
-            draw(model, cell_links(config, users[None]), rng)
-            for users, rng in zip(positions, rngs, strict=True)
-        ]
-        self.mean = np.array([drop.gains[0] for drop in drops])
+        rngs, model = streams(episodes, Stream.DROP), model_of(config)
+        starts = np.array([drop_users(config, rng) for rng in rngs])
+        self._motion = make_motion(config, episodes, starts)
+        self._period, self._slot = config.update_slots, 0
+        rician = config.fading == "rician"
+        if config.channel_model == "paper" and not config.moves:
+            drops = []
+            self._means, k_factors = (values[None] for values in mean_gains(config, starts, rngs))
+        else:
+            paths = self._motion.at(np.arange(0, config.episode_slots, self._period))
+            drops = [
+                draw(model, cell_links(config, users), rng)
+                for users, rng in zip(paths, streams(episodes, Stream.MODEL), strict=True)
+            ]
+            self._means = np.stack([drop.gains for drop in drops], axis=1)
+            if rician:
+                k_factors = np.array([drop.k_factors for drop in drops]).swapaxes(0, 1)
+        self._k_factors = k_factors if rician else None
         own = has_fading(model)
         self._fading = OwnFading(config, episodes, drops) if own else make_fading(config, episodes)
+        self._update(0)
+
+    def positions(self, slots: Ints) -> Floats:
+        return self._motion.at(slots)
+
+    def steady(self, most: int) -> int:
+        moment, past = divmod(self._slot, self._period)
+        if past == 0 and 0 < moment < len(self._means):
+            self._update(moment)
+        return min(most, self._period - past) if moment + 1 < len(self._means) else most
 
     def fill(self, out: Floats) -> None:
         self._fading.fill(out)
         out *= self.mean
-
-
-class _Replay:
-    def __init__(self, config: CellConfig, episodes: Sequence[Episode]) -> None:
-        trace, usable = load_trace(config)
-        self._gains, self._slots, self._slot = trace.gains, config.episode_slots, 0
-        self._starts = np.array([usable[e.number % len(usable)] * self._slots for e in episodes])
-        self.positions: Floats | None = None
-        if config.positions is not None:
-            self.positions = np.tile(config.positions, (len(episodes), 1, 1))
-        self.mean = np.tile(trace.mean, (len(episodes), 1))
-        if (missing := np.isnan(trace.mean)).any():
-            own = np.array([self._gains[s : s + self._slots].mean(0) for s in self._starts])
-            self.mean[:, missing] = own[:, missing]
-
-    def fill(self, out: Floats) -> None:
-        slots = np.minimum(self._slot + np.arange(len(out)), self._slots - 1)
-        out[:] = self._gains[slots[:, None] + self._starts]
         self._slot += len(out)
+
+    def _update(self, moment: int) -> None:
+        self.mean: Floats = self._means[moment]
+        if self._k_factors is not None and isinstance(self._fading, Jakes):
+            self._fading.set_k_factors(self._k_factors[moment])
 
 
 def open_source(config: CellConfig, episodes: Sequence[Episode]) -> Source:
     """Start these episodes."""
-    return _Model(config, episodes) if config.channel_trace is None else _Replay(config, episodes)
+    return _Model(config, episodes) if config.channel_trace is None else Replay(config, episodes)
+
+
+def _play(source: Source, slots: int) -> tuple[Floats, list[Floats], list[int]]:
+    """One cell's gains (slots, M), its mean gains (M) in turn, and the slots that each lasts."""
+    gains, means, lengths, done = np.empty((slots, *source.mean.shape)), [], [], 0
+    while done < slots:
+        lengths.append(source.steady(slots - done))
+        means.append(source.mean[0])
+        source.fill(gains[done : done + lengths[-1]])
+        done += lengths[-1]
+    return gains[:, 0], means, lengths
 
 
 def episode_gains(config: CellConfig, seed: int, slots: int) -> tuple[Floats, Floats]:
-    """The first gains (slots, M) of the episode that a seed starts, and its mean gains (M)."""
-    source = open_source(config, [episode_of(seed)])
-    gains = np.empty((slots, 1, num_gains(config.num_users)))
-    source.fill(gains)
-    return gains[:, 0], source.mean[0]
+    """The first gains (slots, M) of the episode that a seed starts, and its first means (M)."""
+    gains, means, _ = _play(open_source(config, [episode_of(seed)]), slots)
+    return gains, means[0]
 
 
 def export_trace(env: Any, path: str | os.PathLike[str], *, seed: int) -> None:
@@ -109,10 +135,16 @@ def export_trace(env: Any, path: str | os.PathLike[str], *, seed: int) -> None:
     config, suffix = config_of(env), Path(path).suffix
     if suffix not in (".npz", ".mat"):
         raise ValueError(f"path must end in .npz or .mat, got {os.fspath(path)!r}")
-    gains, mean = episode_gains(config, seed, config.episode_slots)
-    arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "units": "linear"}
+    source = open_source(config, [episode_of(seed)])
+    gains, means, lengths = _play(source, config.episode_slots)
+    moving = len(means) > 1
+    arrays: dict[str, Any] = {"units": "linear"}
     arrays["G"], arrays["H"] = split_gains(gains, config.num_users)
+    mean = np.repeat(means, lengths, axis=0) if moving else means[0]
     arrays["mean_G"], arrays["mean_H"] = split_gains(mean, config.num_users)
+    if (paths := source.positions(np.arange(config.episode_slots))) is not None:
+        arrays["user_xy"] = paths[0, 0] if (paths == paths[:, :1]).all() else paths[0]
+    arrays["format_version"] = FORMAT_VERSION if moving else 1  # which older releases read too
     if suffix == ".npz":
         np.savez_compressed(path, **arrays)
     else:

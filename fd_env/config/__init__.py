@@ -1,22 +1,24 @@
 """The options of a cell, users' own data among them, and their checks."""
 
 from fd_env.config.cell import MAX_POWER_LEVELS, CellConfig, config_of, load_trace
-from fd_env.config.channel_options import CHANNEL_MODELS, check_model_methods
-from fd_env.config.held import is_label
+from fd_env.config.channel_options import OFFICE_DEFAULTS, check_model_methods
+from fd_env.config.data.held import is_label
+from fd_env.config.data.rate_tables import MAX_RATE_STEPS, RATE_MODELS
+from fd_env.config.data.traces import FORMAT_VERSION, USUAL_GAINS_DB
+from fd_env.config.data.tracks import Tracks
 from fd_env.config.limits import check_size
 from fd_env.config.presets import PRESETS
-from fd_env.config.rate_tables import MAX_RATE_STEPS, RATE_MODELS
-from fd_env.config.traces import FORMAT_VERSION, USUAL_GAINS_DB
 
 __all__ = [
-    "CHANNEL_MODELS",
     "FORMAT_VERSION",
     "MAX_POWER_LEVELS",
     "MAX_RATE_STEPS",
+    "OFFICE_DEFAULTS",
     "PRESETS",
     "RATE_MODELS",
     "USUAL_GAINS_DB",
     "CellConfig",
+    "Tracks",
     "check_model_methods",
     "check_size",
     "config_of",

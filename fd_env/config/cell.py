@@ -7,12 +7,20 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from fd_env.config.channel_options import CHANNEL_MODELS, ModelOption, ParamsOption, TraceOption
+from fd_env.config.channel_options import (
+    CHANNEL_MODELS,
+    OFFICE_DEFAULTS,
+    ModelOption,
+    ParamsOption,
+    TraceOption,
+    TracksOption,
+)
 from fd_env.config.conflicts import check_demands, check_drops, check_floor_plan
-from fd_env.config.doubts import OwnData, dumped
-from fd_env.config.positions import read_positions
-from fd_env.config.rate_tables import RATE_MODELS, RateTable, read_rate_model
-from fd_env.config.traces import Trace, read_trace, usable_episodes
+from fd_env.config.data.doubts import OwnData, dumped
+from fd_env.config.data.positions import read_positions
+from fd_env.config.data.rate_tables import RATE_MODELS, RateTable, read_rate_model
+from fd_env.config.data.traces import Trace, read_trace, usable_episodes
+from fd_env.config.data.tracks import Tracks
 from fd_env.core import (
     MODES,
     AnyCase,
@@ -23,12 +31,15 @@ from fd_env.core import (
     check_keys,
     explain,
     lower_case,
+    num_gains,
     parse_number,
 )
 from fd_env.files import is_table
 
 MAX_USERS = 128
 MAX_POWER_LEVELS = 1001
+_UPDATE_M = 0.1  # far below the 4 to 10 m over which mean gains are correlated
+_MAX_MEANS = 10_000_000  # of an episode with motion; drawing them takes about 2 GB
 
 Rows = tuple[tuple[Real, Real], ...]
 Weights = tuple[Annotated[Real, Field(ge=0, le=1)], ...]
@@ -58,21 +69,29 @@ class CellConfig(BaseModel):
     user_height_m: Real = Field(1.5, ge=0, le=1e5)
     """Height of a user, likewise."""
     channel_model: ModelOption = "paper"
-    """What gives the mean gains: paper, or your own object or module:Class."""
+    """What gives the mean gains: paper, inh_office, or your own object or module:Class."""
     channel_params: ParamsOption = None
     """Keyword arguments for the class in channel_model."""
+    office: Annotated[Literal["open", "mixed"], AnyCase] = "open"
+    """The kind of inh_office: a mixed one has walls, and so less line of sight."""
     los: Annotated[Literal["3gpp", "always", "never"], AnyCase] = "3gpp"
-    """Line of sight: by distance as in 3GPP's indoor hotzone, always, or never."""
+    """Line of sight: by distance as the channel model has it, always, or never."""
     udi_los: Annotated[Literal["3gpp", "always", "never"] | None, AnyCase] = None
     """The same for links between users, if it differs from los."""
     shadowing_los_db: Real = Field(3.0, ge=0, le=20)
     """Standard deviation of shadowing with line of sight."""
     shadowing_nlos_db: Real = Field(4.0, ge=0, le=20)
-    """Standard deviation of shadowing without it."""
+    """Standard deviation of shadowing without it; 8.03 by default in inh_office."""
     speed_kmh: Real | None = Field(None, ge=0, le=1000)
-    """Makes fading correlated in time; without it fading is new each slot."""
+    """The users' speed. It correlates fading in time; without it fading is new each slot."""
+    motion: Annotated[Literal["still", "waypoints"], AnyCase] = "still"
+    """Whether users stay where they were dropped, or walk at speed_kmh by random waypoints."""
+    tracks: TracksOption = None
+    """Users' own paths: a CSV file or a table of (time, user, x, y), or an array (slots, K, 2)."""
+    fading: Annotated[Literal["rayleigh", "jakes", "rician"], AnyCase] = "rayleigh"
+    """rayleigh; jakes, with Jakes's spectrum; or rician, which adds a ray in line of sight."""
     carrier_ghz: Real = Field(2.0, gt=0, le=300)
-    """Carrier frequency, for the Doppler shift only."""
+    """Carrier frequency, for the Doppler shift and inh_office, where it is 4 by default."""
     slot_ms: Real = Field(1.0, gt=0, le=1000)
     """Length of a slot."""
     channel_trace: TraceOption = None
@@ -97,7 +116,7 @@ class CellConfig(BaseModel):
     si_cancellation_db: Real = Field(100.0, ge=0, le=1000)
     """Self-interference cancellation at the base station, the paper's 1/Psi."""
     rate_model: str | RateTable = "shannon"
-    """shannon, lte, or your own rows of (sinr in dB, rate): a list, a CSV file or a DataFrame."""
+    """shannon, lte, nr, or your rows of (sinr in dB, rate): a list, a CSV file or a DataFrame."""
     modes: tuple[str, ...] = MODES
     """The modes allowed: hd, and any of fd and sic."""
     power: str | int = "exact"
@@ -168,6 +187,10 @@ class CellConfig(BaseModel):
             raise explain(error) from None
         if self.positions is not None and "num_users" not in options:
             self.__dict__["num_users"] = len(self.positions)
+        if isinstance(self.tracks, Tracks) and "num_users" not in options:
+            self.__dict__["num_users"] = len(self.tracks.tracks)
+        if self.channel_model == "inh_office":
+            self.__dict__.update({k: v for k, v in OFFICE_DEFAULTS.items() if k not in options})
         _check_conflicts(self)
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
@@ -193,6 +216,21 @@ class CellConfig(BaseModel):
         if self.weights is None:
             return np.full((2, self.num_users), 0.5 / self.num_users)
         return np.array(self.weights, dtype=np.float64)
+
+    @property
+    def moves(self) -> bool:
+        """Whether users walk or follow tracks."""
+        return self.motion != "still" or self.tracks is not None
+
+    @property
+    def update_slots(self) -> int:
+        """How long mean gains hold: while the fastest user covers 10 cm, or the whole episode."""
+        pace = (self.speed_kmh or 0) / 3600 * self.slot_ms * self.moves
+        if isinstance(self.tracks, Tracks):
+            pace = self.tracks.paces(self.slot_ms).max(initial=0)
+        if pace * self.episode_slots <= _UPDATE_M:
+            return self.episode_slots
+        return max(1, int(round(_UPDATE_M / pace, 6)))
 
     @property
     def rate_table(self) -> RateTable:
@@ -269,13 +307,42 @@ def _check_conflicts(config: CellConfig) -> None:
         problem = f"are for your own class; {config.channel_model} takes the cell's options"
         raise OptionError(("channel_params",), problem)
     if config.channel_trace is not None:
-        if config.channel_model != "paper":
-            raise OptionError(
-                ("channel_model",), "a channel_trace takes its place; set it to paper"
-            )
+        if config.channel_model not in CHANNEL_MODELS:
+            raise OptionError(("channel_model",), "a channel_trace takes its place; leave one out")
+        if config.tracks is not None:
+            raise OptionError(("tracks",), "a channel_trace takes their place; leave one out")
         if config.speed_kmh is not None:
             raise OptionError(("speed_kmh",), "a channel_trace has its own fading; set it to None")
         load_trace(config)
+    else:
+        _check_model(config)
+
+
+def _check_model(config: CellConfig) -> None:
+    if config.office != "open" and config.channel_model == "paper":
+        raise OptionError(
+            ("office",), "is for channel_model inh_office; set that too, or open here"
+        )
+    if config.channel_model == "inh_office" and not 0.5 <= config.carrier_ghz <= 100:
+        raise OptionError(("carrier_ghz",), "must be from 0.5 to 100 in inh_office")
+    if config.speed_kmh is None and config.fading != "rayleigh":
+        raise OptionError(("speed_kmh",), f"{config.fading} fading needs a speed, such as 3")
+    if config.speed_kmh is None and config.motion != "still" and config.tracks is None:
+        raise OptionError(("speed_kmh",), "waypoints need a speed, such as 3")
+    if isinstance(config.tracks, Tracks):
+        if config.positions is not None or config.num_hotspots:
+            raise OptionError(("tracks",), "place the users; leave positions and num_hotspots out")
+        if (count := len(config.tracks.tracks)) > MAX_USERS:
+            problem = f"follow {count} users, over the limit of {MAX_USERS}; time comes first"
+            raise OptionError(("tracks",), problem)
+        config.tracks.check(
+            config.num_users, config.cell_size_m, config.episode_slots, config.slot_ms
+        )
+    # Each node's waves in a random field take as much memory as 16 links.
+    each = num_gains(config.num_users) + 16 * (config.num_users + 1)
+    if config.episode_slots // config.update_slots * each > _MAX_MEANS:
+        most = _MAX_MEANS // each * config.update_slots
+        raise OptionError(("episode_slots",), f"must be at most {most} for these moving users")
 
 
 def _own_data(config: CellConfig) -> OwnData:

@@ -1,4 +1,4 @@
-"""The types of the options that take a channel model, its arguments and a trace."""
+"""The types of the options that take a channel model, its arguments, tracks and a trace."""
 
 import json
 import os
@@ -10,10 +10,13 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
-from fd_env.config.held import Held, HeldArrays, HeldObject, Params, is_label
+from fd_env.config.data.held import Held, HeldArrays, HeldObject, Params, is_label
+from fd_env.config.data.tracks import Tracks, read_tracks
 from fd_env.core import lower_case, suggest
 
-CHANNEL_MODELS = ("paper",)
+CHANNEL_MODELS = ("paper", "inh_office")
+OFFICE_DEFAULTS = {"carrier_ghz": 4.0, "shadowing_nlos_db": 8.03}
+"""Where ``inh_office`` has another default than the cell."""
 _REFERENCE = re.compile(r"[^\W\d][\w.]*:[^\W\d][\w.]*")
 
 
@@ -89,6 +92,12 @@ ParamsOption = Annotated[
     PlainValidator(_read_params),
     PlainSerializer(_dump),
     WithJsonSchema({"type": ["object", "null"]}),
+]
+TracksOption = Annotated[
+    Tracks | str | None,
+    PlainValidator(read_tracks),
+    PlainSerializer(_dump),
+    WithJsonSchema({"type": ["string", "array", "null"]}),
 ]
 TraceOption = Annotated[
     str | HeldArrays | None,

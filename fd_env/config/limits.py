@@ -12,6 +12,10 @@ _MAX_NUMBERS = 100_000_000  # held for a batch, besides its block of gains
 def check_size(config: CellConfig, count: int) -> None:
     """Refuse a batch that would not fit in a few gigabytes."""
     numbers = num_gains(config.num_users) * (8 + config.report_delay_slots)
+    moments = config.episode_slots // config.update_slots
+    numbers += num_gains(config.num_users) * 4 * (moments - 1)
+    if config.fading != "rayleigh":  # the weights and one run of Jakes's fading
+        numbers += num_gains(config.num_users) * 256
     if config.traffic != "full_buffer":
         numbers += config.num_users * (config.queue_packets + 512) + 2048
     most = min(MAX_ENVS, max(1, _MAX_NUMBERS // numbers))

@@ -38,6 +38,10 @@ class Feature(ABC):
         """Called with each new block of gains (slots, N, M); returns what is known of them."""
         return gains
 
+    def follow(self, mean: Floats) -> None:
+        """Take the new mean gains (N, M) of users who have moved, before the next block."""
+        self.mean = mean
+
     def known_mean(self) -> Floats:
         """What is known of the mean gains (N, M)."""
         return self.mean

@@ -66,15 +66,12 @@ class Reports(Feature):
     ) -> None:
         super().__init__(config, episodes, mean, ledger)
         self._states, self._now = states_of(episodes, Stream.REPORTS), 0
-        self._spreads = np.ascontiguousarray(np.sqrt(config.report_error * mean / 2))
         reported = mean if config.udi_knowledge == "full" else mean[:, : config.num_users]
         self._under_way = np.repeat(reported[None], config.report_delay_slots + 1, axis=0)
         self._known = np.empty((0, *mean.shape))
         self._boxed_radio = boxed(make_radio(config))
         self._counts = np.zeros((len(episodes), 2))
-        self._known_mean = mean.copy()
-        if config.udi_knowledge == "none":
-            self._known_mean[:, config.num_users :] = typical_udi_gain(config)
+        self.follow(mean)
 
     @staticmethod
     def wanted(config: CellConfig) -> bool:
@@ -92,17 +89,25 @@ class Reports(Feature):
     def totals(self) -> dict[str, Array]:
         return {"outage": self._counts[:, 1] / np.maximum(self._counts[:, 0], 1)}
 
+    def follow(self, mean: Floats) -> None:
+        super().follow(mean)
+        config, self._known_mean = self.config, mean.copy()
+        self._spreads = np.ascontiguousarray(np.sqrt(config.report_error * mean / 2))
+        if config.udi_knowledge == "none":
+            self._known_mean[:, config.num_users :] = typical_udi_gain(config)
+        self._known[:] = self._known_mean
+
     def known_mean(self) -> Floats:
         return self._known_mean
 
     def next_block(self, gains: Floats) -> Floats:
         error, slots = self.config.report_error, len(gains)
-        if len(self._known) != slots:  # what is never reported stays at its known mean
+        if len(self._known) < slots:  # what is never reported stays at its known mean
             self._known = np.repeat(self._known_mean[None], slots, axis=0)
         noise = normals(self._states, slots if error > 0 else 0, gains.shape[2], 2)
         _report(error, self._spreads, noise, gains, self._now, self._under_way, self._known)
         self._now += slots
-        return self._known
+        return self._known[:slots]
 
     def deliver(self, slots: Array, gains: Floats) -> None:
         _decode(self._boxed_radio, self.config.num_users, gains, slots, self._counts)

@@ -24,6 +24,8 @@ class Entry(NamedTuple):
     values: list[float]
     labels: list[str]
     """The cells of the other columns."""
+    texts: list[str]
+    """The cells of the columns of text, which have no place in ``values``."""
 
 
 def read_columns(source: Any, columns: Sequence[Column]) -> list[Entry]:
@@ -45,8 +47,10 @@ def read_columns(source: Any, columns: Sequence[Column]) -> list[Entry]:
             continue
         if max(row.filled) >= width:
             raise ValueError(f"{row.place}: more values than columns; {_COMMAS}")
-        values = [_value(row, index, column) for index, column in zip(where, columns, strict=True)]
-        entries.append(Entry(row.place, values, labels))
+        wanted = list(zip(where, columns, strict=True))
+        values = [_value(row, index, column) for index, column in wanted if not column.is_text]
+        texts = [_text(row, index, column) for index, column in wanted if column.is_text]
+        entries.append(Entry(row.place, values, labels, texts))
     _check_decimal_marks(body, where)
     return entries
 
@@ -63,7 +67,8 @@ def _check_decimal_marks(body: list[Row], where: list[int]) -> None:
 
 def _layout(rows: list[Row], columns: Sequence[Column]) -> tuple[Row | None, list[int], list[Row]]:
     """The header if there is one, where the columns are, and the rows of data."""
-    start = next((at for at, row in enumerate(rows) if _numbers(row) >= len(columns)), len(rows))
+    numeric = sum(not column.is_text for column in columns)
+    start = next((at for at, row in enumerate(rows) if _numbers(row) >= numeric), len(rows))
     above = rows[:start]
     found = [at for at, row in enumerate(above) if is_header(row.cells, columns)]
     if found:
@@ -161,6 +166,12 @@ def _is_summary(row: Row, labels: list[str]) -> bool:
     return any(map(_SUMMARY.fullmatch, words)) or (
         first in words and bool(_AVERAGE.fullmatch(first))
     )
+
+
+def _text(row: Row, index: int, column: Column) -> str:
+    if not row.cell(index):
+        raise ValueError(f"{row.place}: {column.name} is missing; give it in every row")
+    return row.cell(index)
 
 
 def _value(row: Row, index: int, column: Column) -> float:

@@ -27,6 +27,8 @@ class Column(NamedTuple):
     """Words that a heading may add without changing its meaning."""
     other_units: str
     """Words that show it to be in some other unit."""
+    is_text: bool = False
+    """Whether it holds names, which need not be numbers."""
 
     def is_plain(self, heading: str) -> bool:
         """Whether every part of a heading is understood."""

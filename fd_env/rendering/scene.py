@@ -35,12 +35,17 @@ def scene_of(cells: Cells, n: int) -> Scene:
     """The last slot of cell n."""
     config, slot = cells.config, cells.slots[n]
     title = f"slot {cells.slot} of {config.episode_slots}"
-    if cells.source.positions is None:
+    paths = cells.source.positions(np.array([max(cells.slot - 1, 0)]))
+    if paths is None:
         angles = np.linspace(0, 2 * np.pi, config.num_users, endpoint=False)
         positions = 0.35 * config.cell_size_m * np.column_stack([np.cos(angles), np.sin(angles)])
         title += " (positions unknown)"
     else:
-        positions = cells.source.positions[n]
+        positions = paths[n, 0]
+        if (
+            reach := np.abs(positions).max()
+        ) > config.cell_size_m / 2:  # in a trace of another cell
+            config = config.model_copy(update={"cell_size_m": 2 * math.ceil(reach)})
     if cells.slot == 0:
         return Scene(config, positions, -1, -1, HD, title, {}, 0 * config.demands, config.demands)
 

@@ -6,7 +6,7 @@ from scipy import special, stats
 import plain
 from fd_env import CellConfig
 from fd_env.channel.geometry import drop_users
-from fd_env.channel.propagation import mean_gains
+from fd_env.channel.models.paper import mean_gains
 from fd_env.channel.sources import episode_gains
 from fd_env.core.seeding import splitmix
 
@@ -21,7 +21,7 @@ def drops(count, **options):
 def losses_db(positions, count=4000, **options):
     config = CellConfig(positions=positions, cell_size_m=200, **options)
     rngs = [np.random.default_rng(n) for n in range(count)]
-    return -10 * np.log10(mean_gains(config, np.tile(positions, (count, 1, 1)), rngs))
+    return -10 * np.log10(mean_gains(config, np.tile(positions, (count, 1, 1)), rngs)[0])
 
 
 def test_uniform_users_fill_the_square_outside_the_disk():

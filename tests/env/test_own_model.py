@@ -109,8 +109,8 @@ def test_an_object_is_known_by_its_content_when_it_was_given(tmp_path):
     second = CellConfig(channel_model=model)
     assert len({first, same, second, CellConfig(**first.model_dump())}) == 2
     assert np.allclose(episode_gains(first, 0, 1)[1] / episode_gains(second, 0, 1)[1], 10)
-    (tmp_path / "agent.json").write_bytes(write_card(first))
-    label = json.loads(write_card(first))["cell"]["channel_model"]
+    (tmp_path / "agent.json").write_bytes(write_card(first, algorithm="ppo"))
+    label = json.loads(write_card(first, algorithm="ppo"))["cell"]["channel_model"]
     assert "Square" in label and label != second.model_dump(mode="json")["channel_model"]
     with pytest.raises(ValueError, match="give that object again"):
         FDCellEnv(read_card(tmp_path)["cell"])

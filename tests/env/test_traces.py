@@ -80,7 +80,7 @@ def test_a_dead_link_is_observed_as_dead(tmp_path):
         ({"G": G, "H": H * [[1, 1], [10**0.051, 1]]}, "linear", "over 0.5 dB"),
         ({"G": G, "H": H * [[1, 1], [2, 1]]}, "linear", "not symmetric"),
         ({"G": G.astype(object), "H": H}, "linear", "Python objects"),
-        ({"G": G, "H": H, "format_version": 2}, "linear", "newer release"),
+        ({"G": G, "H": H, "format_version": 3}, "linear", "newer release"),
     ],
 )
 def test_a_bad_trace_is_refused_with_the_cause(tmp_path, arrays, units, message):

@@ -187,7 +187,7 @@ class ExpectedUtility(Optimal):
                 "chances are approximate here",
                 stacklevel=1,  # one place, so Python shows it once
             )
-        ageing = slot_correlation(config) ** config.report_delay_slots
+        ageing = slot_correlation(config, config.report_delay_slots)
         fresh = ageing * math.sqrt(1 - config.report_error)
         self._correlations = (fresh, fresh if config.udi_knowledge == "full" else 0.0)
 

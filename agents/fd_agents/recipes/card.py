@@ -19,6 +19,7 @@ _FREE = {
     *("positions", "los", "shadowing_los_db", "shadowing_nlos_db", "weights", "episode_slots"),
     *("channel_trace", "trace_units", "trace_episodes", "udi_los", "observation"),
     *("channel_model", "channel_params", "bs_height_m", "user_height_m"),
+    *("office", "motion", "tracks"),
 }
 
 

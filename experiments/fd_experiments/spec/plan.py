@@ -50,7 +50,7 @@ class Plan(NamedTuple):
 
 def _cell(layers: Layers, finder: Finder) -> CellConfig:
     options = {key: value for _, layer in layers for key, value in layer.items()}
-    for key in ("positions", "channel_trace", "rate_model"):
+    for key in ("positions", "tracks", "channel_trace", "rate_model"):
         if isinstance(name := options.get(key), str) and (key != "rate_model" or Path(name).suffix):
             options[key] = _path(name, finder.folder)
     try:

@@ -8,23 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fd_env.config.held import HeldArrays
+from fd_env.config.data.held import HeldArrays
+from fd_env.config.data.trace_values import ROUNDING, decibels, linear, symmetric
 from fd_env.core import Array, Floats, OptionError, join_gains, num_gains
 from fd_env.files import read_arrays
 
-FORMAT_VERSION = 1
-_NAMES = ("G", "H", "mean_G", "mean_H", "format_version", "units")
-_ROUNDING = 1e-5  # H within this ratio is symmetric, and its upper triangle is read
-_MAX_ASYMMETRY_DB = 0.5  # ray tracers launch other rays from each end of a link
+FORMAT_VERSION = 2  # 1 has no mean gains that change
+_NAMES = ("G", "H", "mean_G", "mean_H", "user_xy", "format_version", "units")
 USUAL_GAINS_DB = (-200, -20)  # free space takes 38 dB in the first metre at 2 GHz
 _MAX_MEAN_GAP_DB = 25  # more than fading explains
 
 
 class Trace(NamedTuple):
-    """Linear gains (T, M), and large-scale gains (M), which are NaN where none were given."""
+    """Linear gains (T, M), and mean gains (1 or T, M), which are NaN where none were given."""
 
     gains: Floats
     mean: Floats
+    positions: Floats | None
+    """(1 or T, K, 2), if given."""
     doubts: tuple[str, ...]
     """What the user should be warned of."""
 
@@ -72,22 +73,23 @@ def check_trace(arrays: Mapping[str, Array], units: str, users: int, held: Itera
     """Named arrays as a trace. ``held`` names all that their source holds, for messages."""
     doubts = _check_names(arrays, units, list(held))
     to_bs, between = _slots_first(arrays["G"], arrays["H"], users)
-    to_bs, between = _linear("G", to_bs, units, doubts), _linear("H", between, units, doubts)
+    to_bs, between = linear("G", to_bs, units, doubts), linear("H", between, units, doubts)
     if len(to_bs) == users > 1:
         _check_cube(to_bs, arrays["H"], doubts)
-    gains = join_gains(to_bs, _symmetric("H", between, doubts))
+    gains = join_gains(to_bs, symmetric("H", between, doubts))
     low, high = USUAL_GAINS_DB
     alive = to_bs[:, to_bs.any(axis=0)]
-    if alive.size and not low < (typical := np.median(_db(alive.mean(axis=0)))) < high:
+    if alive.size and not low < (typical := np.median(decibels(alive.mean(axis=0)))) < high:
         doubts.append(
             f"a typical gain in G is {typical:.0f} dB, which no radio link has; give power gains "
             "with path loss, and check trace_units"
         )
-    return Trace(gains, _means(arrays, gains, units, users, doubts), tuple(doubts))
+    mean = _means(arrays, gains, units, users, doubts)
+    return Trace(gains, mean, _positions(arrays, len(gains), users, doubts), tuple(doubts))
 
 
 def _check_names(arrays: Mapping[str, Array], units: str, held: list[str]) -> list[str]:
-    if np.any(arrays.get("format_version", 1) != FORMAT_VERSION):
+    if not np.isin(arrays.get("format_version", 1), range(1, FORMAT_VERSION + 1)).all():
         raise ValueError("this trace is from a newer release; upgrade fdcell")
     if missing := [name for name in "GH" if name not in arrays]:
         raise ValueError(
@@ -133,7 +135,7 @@ def _check_cube(to_bs: Floats, between: Array, doubts: list[str]) -> None:
     """With as many slots as users, only the symmetry of H can show that time comes first."""
     pairs = np.triu_indices(len(to_bs), 1)
     first, last = (
-        np.allclose(abs(h[:, *pairs]), abs(h[:, *pairs[::-1]]), rtol=_ROUNDING, atol=0)
+        np.allclose(abs(h[:, *pairs]), abs(h[:, *pairs[::-1]]), rtol=ROUNDING, atol=0)
         for h in (between, np.moveaxis(between, 2, 0))
     )
     doubt = "there are as many slots as users, so the shapes do not show which axis is time"
@@ -143,63 +145,27 @@ def _check_cube(to_bs: Floats, between: Array, doubts: list[str]) -> None:
         doubts.append(f"{doubt}; it is taken to be the first")
 
 
-def _linear(name: str, values: Array, units: str, doubts: list[str]) -> Floats:
-    """Power gains. The diagonal of H means nothing and may hold anything."""
-    if values.dtype.kind not in "iufc":
-        raise ValueError(f"{name} must hold numbers, not {values.dtype}")
-    if values.dtype.kind == "c" and units != "complex":
-        raise ValueError(f"{name} is complex; set trace_units to 'complex'")
-    with np.errstate(all="ignore"):
-        if units == "complex":
-            gains = np.abs(values.astype(np.complex128)) ** 2
-        else:
-            gains = values.astype(np.float64)
-            gains = 10 ** (gains / 10) if units == "db" else gains
-    if gains.ndim == 3:
-        gains[:, np.eye(gains.shape[1], dtype=bool)] = 0
-    if units == "complex" and values.dtype.kind != "c" and gains.any():
-        raise ValueError(
-            f"{name} is real, so it may hold amplitudes or powers; save G and H both as complex, "
-            "or both as powers with trace_units 'linear' or 'db'"
-        )
-    for bad, problem in (
-        (np.isnan(gains), "is NaN; fill or cut the gaps"),
-        (gains < 0, "is negative; if these are dB, set trace_units to 'db'"),
-        (gains > 1, "is a gain above 1 (0 dB); give gains with path loss, not losses or SNRs"),
-    ):
-        if bad.any():
-            raise ValueError(f"{name}{np.argwhere(bad)[0].tolist()} {problem}")
-    if (lossless := gains == 1).any():
+def _once_or_each_slot(values: Array, shape: tuple[int, ...], slots: int) -> Array | None:
+    """Values as (1, *shape) or (slots, *shape). MATLAB adds and drops axes of length 1."""
+    for count in (1, slots):
+        if values.squeeze().shape == tuple(size for size in (count, *shape) if size != 1):
+            return values.reshape(count, *shape)
+    return np.moveaxis(values, -1, 0) if values.shape == (*shape, slots) else None
+
+
+def _positions(
+    arrays: Mapping[str, Array], slots: int, users: int, doubts: list[str]
+) -> Floats | None:
+    """They change no result, so a trace is not refused for them."""
+    if (values := arrays.get("user_xy")) is None:
+        return None
+    rows = _once_or_each_slot(values, (users, 2), slots)
+    if rows is None or rows.dtype.kind not in "iuf" or not np.isfinite(rows).all():
         doubts.append(
-            f"{name}{np.argwhere(lossless)[0].tolist()} is 0 dB, a link without any loss; if it "
-            f"stands for a blocked link, write {'-inf' if units == 'db' else 0} there"
+            f"user_xy is not read; give numbers, as ({users}, 2) or ({slots}, {users}, 2)"
         )
-    return gains
-
-
-def _db(gains: Floats) -> Floats:
-    """Finite even for a dead link."""
-    return 10 * np.log10(np.maximum(gains, np.finfo(np.float64).tiny))
-
-
-def _symmetric(name: str, between: Floats, doubts: list[str]) -> Floats:
-    """The cell has one gain for each pair of users."""
-    back = between.transpose(0, 2, 1)
-    if np.allclose(between, back, rtol=_ROUNDING, atol=0):
-        return between
-    gaps = _db(between) - _db(back)
-    if round(worst := gaps.max(), 3) > _MAX_ASYMMETRY_DB:
-        at = [int(index) for index in np.unravel_index(gaps.argmax(), gaps.shape)]
-        raise ValueError(
-            f"{name} is not symmetric: its two directions are over {_MAX_ASYMMETRY_DB} dB apart "
-            f"at {at}, and the cell has one gain for each pair of users; copy one triangle onto "
-            "the other, or average them"
-        )
-    doubts.append(
-        f"the two directions of a pair differ by up to {worst:.2g} dB in {name}; the cell has one "
-        "gain for each pair, so their mean in dB is used"
-    )
-    return np.sqrt(between) * np.sqrt(back)
+        return None
+    return rows.astype(np.float64)
 
 
 def _means(
@@ -210,15 +176,19 @@ def _means(
     for name, blank in parts.items():
         if (values := arrays.get(name)) is None or values.size == 0:
             continue
-        if values.squeeze().shape != blank.squeeze().shape:
-            raise ValueError(f"{name} has shape {values.shape}, not {blank.shape[1:]}")
+        if (rows := _once_or_each_slot(values, blank.shape[1:], len(gains))) is None:
+            each = (len(gains), *blank.shape[1:])
+            raise ValueError(f"{name} has shape {values.shape}, not {blank.shape[1:]} or {each}")
         own = "linear" if units == "complex" and values.dtype.kind != "c" else units
-        given = _linear(name, values.reshape(blank.shape), own, doubts)
-        parts[name] = _symmetric(name, given, doubts) if given.ndim == 3 else given
-    mean: Floats = join_gains(*parts.values())[0]
+        given = linear(name, rows, own, doubts)
+        parts[name] = symmetric(name, given, doubts) if given.ndim == 3 else given
+    count = max(map(len, parts.values()))
+    mean: Floats = join_gains(*(np.broadcast_to(p, (count, *p.shape[1:])) for p in parts.values()))
     for name, links in zip(parts, np.split(np.arange(num_gains(users)), [users]), strict=True):
         if name in arrays and links.size and len(gains):
-            gap = np.median(_db(mean[links]) - _db(gains.mean(axis=0)[links]))
+            gap = np.median(
+                decibels(mean.mean(axis=0)[links]) - decibels(gains.mean(axis=0)[links])
+            )
             if abs(gap) > _MAX_MEAN_GAP_DB:
                 doubts.append(f"{name} is {gap:+.0f} dB from the trace's own mean; check its units")
     return mean

@@ -12,17 +12,27 @@ from typing import Any
 import numpy as np
 
 from fd_env.channel.geometry import drop_users
-from fd_env.channel.links import cell_links
-from fd_env.channel.propagation import Paper, path_loss_db
-from fd_env.channel.protocol import ChannelModel, Drop, broken, check_signatures, draw, has_fading
-from fd_env.config import CHANNEL_MODELS, USUAL_GAINS_DB, CellConfig, check_model_methods, is_label
+from fd_env.channel.models.links import cell_links
+from fd_env.channel.models.office import office_of
+from fd_env.channel.models.paper import Paper, path_loss_db
+from fd_env.channel.models.protocol import (
+    ChannelModel,
+    Drop,
+    broken,
+    check_signatures,
+    draw,
+    has_fading,
+)
+from fd_env.config import USUAL_GAINS_DB, CellConfig, Tracks, check_model_methods, is_label
 from fd_env.core import Floats, OptionError
 
 _MEAN_DISTANCE = 0.5214  # between two uniform points of a unit square
 _TRIALS, _TRIAL_SLOTS = 32, 16
 _MEAN_SLACK = 0.05  # a Rayleigh amplitude, the usual slip, has a mean of 0.886
 _SURE = 5  # standard errors
-_BUILT_IN_OPTIONS = ("los", "udi_los", "shadowing_los_db", "shadowing_nlos_db")
+_STEP_M, _JUMP_DB = 0.001, 0.5  # no gain changes by this much over such a step
+_SPEED_SLACK = 2
+_BUILT_IN_OPTIONS = ("office", "los", "udi_los", "shadowing_los_db", "shadowing_nlos_db")
 
 
 class _Built:
@@ -30,14 +40,19 @@ class _Built:
 
     def __init__(self, config: CellConfig) -> None:
         self._config = copy.copy(config)  # holding the config itself would keep it alive for good
+        _check_tracks(config)
         self.model: ChannelModel
         if config.channel_model == "paper":
             self.model = Paper(self._config)
+        elif config.channel_model == "inh_office":
+            self.model = office_of(config)
         else:
             self.model = _own_model(config)
             check_signatures(self.model)
             self._check_options()
             self._try_gains()
+            if config.moves:
+                self._try_motion()
             if has_fading(self.model):
                 self._try_fading()
 
@@ -54,11 +69,19 @@ class _Built:
 
     def _check_options(self) -> None:
         config, name = self._config, type(self.model).__name__
-        if has_fading(self.model) and config.speed_kmh is not None:
-            raise OptionError(("speed_kmh",), f"{name} has its own fading; set it to None")
+        if has_fading(self.model):
+            if config.fading != "rayleigh":
+                raise OptionError(
+                    ("fading",), f"{name} has its own; set it to rayleigh, the default"
+                )
+            if config.speed_kmh is not None and config.motion == "still":
+                raise OptionError(("speed_kmh",), f"{name} has its own fading; set it to None")
+        elif config.fading == "rician" and self._drop(0).k_factors is None:
+            problem = f"rician needs {name}.mean_gains to return (gains, K factors); or use jakes"
+            raise OptionError(("fading",), problem)
         for key in _BUILT_IN_OPTIONS:
             if getattr(config, key) != CellConfig.model_fields[key].default:
-                _warn(f"{key} is for {' and '.join(CHANNEL_MODELS)}, and {name} does not see it")
+                _warn(f"{key} is for the built-in models, and {name} does not see it")
 
     def _try_gains(self) -> None:
         gains = self._drop(0).gains
@@ -68,6 +91,18 @@ class _Built:
             _warn(
                 f"{type(self.model).__name__}.mean_gains gives a typical gain of {typical:.0f} dB, "
                 "which no radio link has; it should return linear power gains with path loss"
+            )
+
+    def _try_motion(self) -> None:
+        config, rng = self._config, np.random.default_rng(0)
+        users = (
+            drop_users(config, rng) * np.array([1, 1 - _STEP_M / config.cell_size_m])[:, None, None]
+        )
+        before, after = np.maximum(draw(self.model, cell_links(config, users), rng).gains, 1e-300)
+        if np.median(np.abs(10 * np.log10(after / before))) > _JUMP_DB:
+            _warn(
+                f"{type(self.model).__name__}.mean_gains jumps when users have hardly moved; it "
+                "should draw shadowing once for each link, with size=len(links), or from the places"
             )
 
     def _try_fading(self) -> None:
@@ -101,6 +136,20 @@ def _first_slots(drop: Drop, trial: int) -> Floats:
 
 def _warn(doubt: str) -> None:
     warnings.warn(f"channel_model: {doubt}", stacklevel=1)  # one place, so Python shows it once
+
+
+def _check_tracks(config: CellConfig) -> None:
+    if is_label(config.tracks):
+        raise OptionError(("tracks",), f"{config.tracks} only stands for tracks; give them again")
+    if isinstance(config.tracks, Tracks) and config.speed_kmh is not None:
+        paces = config.tracks.paces(config.slot_ms)
+        speed = paces[paces > 0].mean() * 3600 / config.slot_ms if paces.any() else config.speed_kmh
+        if not speed / _SPEED_SLACK <= config.speed_kmh <= speed * _SPEED_SLACK:
+            warnings.warn(
+                f"tracks: users move at {speed:.3g} km/h, but fading follows speed_kmh, which is "
+                f"{config.speed_kmh:g}; set it to match",
+                stacklevel=1,
+            )
 
 
 def _find(config: CellConfig) -> Any:
@@ -163,4 +212,4 @@ def typical_udi_gain(config: CellConfig) -> float:
 
 def fades_as_rayleigh(config: CellConfig) -> bool:
     """Whether the config's fading is Rayleigh, as far as it says: a trace does not."""
-    return not has_fading(model_of(config))
+    return config.fading != "rician" and not has_fading(model_of(config))

@@ -30,9 +30,26 @@ LTE: RateTable = (
     (22.7, 5.5547),
 )
 
+# Rates: 3GPP TS 38.214, Table 5.2.2.1-3, as bits of a symbol times a code rate in 1024ths.
+_NR_CODES = {
+    2: (78, 193, 449),
+    4: (378, 490, 616),
+    6: (466, 567, 666, 772, 873),
+    8: (711, 797, 885, 948),
+}
+# The standard has no thresholds. All follow rate = slope * log2(1 + SINR / gap), which also
+# gives LTE's thresholds above, to 0.1 dB.
+_SLOPE, _GAP_DB = 0.8, 1.8
+NR: RateTable = tuple(
+    (round(_GAP_DB + 10 * math.log10(2 ** (rate / _SLOPE) - 1), 1), rate)
+    for bits, codes in _NR_CODES.items()
+    for rate in (math.floor(bits * code / 1024 * 1e4 + 0.5) / 1e4 for code in codes)
+)
+
 RATE_MODELS: dict[str, RateTable] = {
     "shannon": (),  # no steps: log2(1 + SINR)
     "lte": LTE,
+    "nr": NR,
 }
 
 MAX_RATE_STEPS = 64  # a radio keeps their numbers in bytes

@@ -25,7 +25,7 @@ _BASE_STATION = re.compile(
     r"(bs|bts|[eg]nb|[eg]?node[ _-]?b|ap|base([ _-]?station)?|access[ _-]?point)[ _#-]*\d*",
     re.IGNORECASE,
 )
-_SMALL_M = 1.0  # a floor plan within this is in kilometres or degrees, or is normalised
+SMALL_M = 1.0  # a floor plan within this is in kilometres or degrees, or is normalised
 
 
 def read_positions(value: Any) -> Any:
@@ -56,8 +56,8 @@ def _is_base_station(entry: Entry, entries: list[Entry]) -> bool:
 def position_doubts(positions: Sequence[Sequence[float]], min_distance_m: float) -> list[str]:
     """What is implausible in a floor plan."""
     points = np.array(positions)
-    if np.abs(points).max() <= _SMALL_M:
-        return [f"all users are within {_SMALL_M:g} m of the base station; give metres"]
+    if np.abs(points).max() <= SMALL_M:
+        return [f"all users are within {SMALL_M:g} m of the base station; give metres"]
     doubts = []
     if (near := np.flatnonzero(np.hypot(*points.T) < min_distance_m)).size:
         x, y = points[near[0]]
@@ -67,6 +67,6 @@ def position_doubts(positions: Sequence[Sequence[float]], min_distance_m: float)
         )
     if len(np.unique(points, axis=0)) < len(points):
         doubts.append("two users are at the same place; remove the row if it is there twice")
-    elif len(points) > 1 and np.ptp(points, axis=0).max() < _SMALL_M / 10:
+    elif len(points) > 1 and np.ptp(points, axis=0).max() < SMALL_M / 10:
         doubts.append("all users are within 10 cm of each other; give metres, not degrees")
     return doubts

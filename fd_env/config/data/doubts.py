@@ -4,10 +4,10 @@ import warnings
 from collections.abc import Container
 from typing import NamedTuple
 
-from fd_env.config.held import HeldArrays
-from fd_env.config.positions import position_doubts
-from fd_env.config.rate_tables import RateTable, rate_doubts
-from fd_env.config.traces import read_trace
+from fd_env.config.data.held import HeldArrays
+from fd_env.config.data.positions import position_doubts
+from fd_env.config.data.rate_tables import RateTable, rate_doubts
+from fd_env.config.data.traces import read_trace
 
 dumped: set[int] = set()
 """Marks of the configs that this process has dumped. Their warnings have been given, here or where

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from fd_env.channel.links import Links
+from fd_env.channel.models.links import Links
 from fd_env.core import Floats, OptionError
 
 _MEAN_GAINS = "mean_gains(links, rng)"

@@ -1,0 +1,1 @@
+"""Users' own data as options: floor plans, tracks, rate tables, traces and objects."""
