@@ -1,12 +1,14 @@
 """The options of a cell, users' own data among them, and their checks."""
 
-from fd_env.config.cell import MAX_POWER_LEVELS, CellConfig, config_of, load_trace
+from fd_env.config.cell import CellConfig, config_of
 from fd_env.config.channel_options import OFFICE_DEFAULTS, check_model_methods
+from fd_env.config.conflicts import load_trace
 from fd_env.config.data.held import is_label
 from fd_env.config.data.rate_tables import MAX_RATE_STEPS, RATE_MODELS
 from fd_env.config.data.traces import FORMAT_VERSION, USUAL_GAINS_DB
 from fd_env.config.data.tracks import Tracks
 from fd_env.config.limits import check_size
+from fd_env.config.options import MAX_POWER_LEVELS
 from fd_env.config.presets import PRESETS
 
 __all__ = [

@@ -1,177 +1,27 @@
-"""``CellConfig``: every option of the cell, checked once."""
+"""``CellConfig``: the options of a cell, checked together once."""
 
 import os
-import re
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import ValidationError
 
 from fd_env.config.channel_options import (
-    CHANNEL_MODELS,
     OFFICE_DEFAULTS,
-    ModelOption,
-    ParamsOption,
-    TraceOption,
-    TracksOption,
 )
-from fd_env.config.conflicts import check_demands, check_drops, check_floor_plan
+from fd_env.config.conflicts import check_conflicts
 from fd_env.config.data.doubts import OwnData, dumped
-from fd_env.config.data.positions import read_positions
-from fd_env.config.data.rate_tables import RATE_MODELS, RateTable, read_rate_model
-from fd_env.config.data.traces import Trace, read_trace, usable_episodes
 from fd_env.config.data.tracks import Tracks
+from fd_env.config.options import Options
 from fd_env.core import (
-    MODES,
-    AnyCase,
-    Floats,
-    OptionError,
-    Real,
-    Whole,
     check_keys,
     explain,
-    lower_case,
-    num_gains,
-    parse_number,
 )
 from fd_env.files import is_table
 
-MAX_USERS = 128
-MAX_POWER_LEVELS = 1001
-_UPDATE_M = 0.1  # far below the 4 to 10 m over which mean gains are correlated
-_MAX_MEANS = 10_000_000  # of an episode with motion; drawing them takes about 2 GB
 
-Rows = tuple[tuple[Real, Real], ...]
-Weights = tuple[Annotated[Real, Field(ge=0, le=1)], ...]
-
-
-class CellConfig(BaseModel):
+class CellConfig(Options):
     """The options of a cell: keywords of ``gym.make``, and keys of ``env:`` in an experiment."""
-
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
-    )
-
-    num_users: Whole = Field(6, ge=1, le=MAX_USERS)
-    """K, the number of users."""
-    num_hotspots: Whole = Field(0, ge=0, le=MAX_USERS)
-    """Users are dealt to this many hotspots in turn; 0 drops them uniformly."""
-    hotspot_radius_m: Real = Field(10.0, gt=0, le=1e5)
-    """Radius of a hotspot."""
-    cell_size_m: Real = Field(40.0, gt=0, le=1e5)
-    """Side of the square cell, whose centre is the base station."""
-    min_distance_m: Real = Field(5.0, ge=0)
-    """Radius of the empty disk around the base station."""
-    positions: Rows | None = None
-    """Users' fixed (x, y) in metres from the base station: a list, a CSV file or a DataFrame."""
-    bs_height_m: Real = Field(3.0, ge=0, le=1e5)
-    """Height of the base station. The paper's model is flat, and ignores it."""
-    user_height_m: Real = Field(1.5, ge=0, le=1e5)
-    """Height of a user, likewise."""
-    channel_model: ModelOption = "paper"
-    """What gives the mean gains: paper, inh_office, or your own object or module:Class."""
-    channel_params: ParamsOption = None
-    """Keyword arguments for the class in channel_model."""
-    office: Annotated[Literal["open", "mixed"], AnyCase] = "open"
-    """The kind of inh_office: a mixed one has walls, and so less line of sight."""
-    los: Annotated[Literal["3gpp", "always", "never"], AnyCase] = "3gpp"
-    """Line of sight: by distance as the channel model has it, always, or never."""
-    udi_los: Annotated[Literal["3gpp", "always", "never"] | None, AnyCase] = None
-    """The same for links between users, if it differs from los."""
-    shadowing_los_db: Real = Field(3.0, ge=0, le=20)
-    """Standard deviation of shadowing with line of sight."""
-    shadowing_nlos_db: Real = Field(4.0, ge=0, le=20)
-    """Standard deviation of shadowing without it; 8.03 by default in inh_office."""
-    speed_kmh: Real | None = Field(None, ge=0, le=1000)
-    """The users' speed. It correlates fading in time; without it fading is new each slot."""
-    motion: Annotated[Literal["still", "waypoints"], AnyCase] = "still"
-    """Whether users stay where they were dropped, or walk at speed_kmh by random waypoints."""
-    tracks: TracksOption = None
-    """Users' own paths: a CSV file or a table of (time, user, x, y), or an array (slots, K, 2)."""
-    fading: Annotated[Literal["rayleigh", "jakes", "rician"], AnyCase] = "rayleigh"
-    """rayleigh; jakes, with Jakes's spectrum; or rician, which adds a ray in line of sight."""
-    carrier_ghz: Real = Field(2.0, gt=0, le=300)
-    """Carrier frequency, for the Doppler shift and inh_office, where it is 4 by default."""
-    slot_ms: Real = Field(1.0, gt=0, le=1000)
-    """Length of a slot."""
-    channel_trace: TraceOption = None
-    """Gains G (T, K) and H (T, K, K) in place of the model: a .npz or .mat file, or a dict."""
-    trace_units: Annotated[Literal["linear", "db", "complex"] | None, AnyCase] = None
-    """What the trace holds: linear power gains, gains in dB, or complex coefficients."""
-    trace_episodes: tuple[Whole, Whole] | None = None
-    """(first, count): use only these of the trace's episodes."""
-    episode_slots: Whole = Field(2000, ge=1, le=1_000_000)
-    """Slots in an episode, which is one drop of users."""
-
-    bandwidth_mhz: Real = Field(10.0, ge=1e-3, le=1e4)
-    """Bandwidth."""
-    noise_figure_bs_db: Real = Field(8.0, ge=0, le=60)
-    """Noise figure of the base station."""
-    noise_figure_user_db: Real = Field(9.0, ge=0, le=60)
-    """Noise figure of a user."""
-    max_power_ul_dbm: Real = Field(2.39, ge=-60, le=70)
-    """A user's maximum power."""
-    max_power_dl_dbm: Real = Field(3.39, ge=-60, le=70)
-    """The base station's maximum power."""
-    si_cancellation_db: Real = Field(100.0, ge=0, le=1000)
-    """Self-interference cancellation at the base station, the paper's 1/Psi."""
-    rate_model: str | RateTable = "shannon"
-    """shannon, lte, nr, or your rows of (sinr in dB, rate): a list, a CSV file or a DataFrame."""
-    modes: tuple[str, ...] = MODES
-    """The modes allowed: hd, and any of fd and sic."""
-    power: str | int = "exact"
-    """The rule that sets powers: exact, binary, paper, or a number of linear levels."""
-    rho: Real = Field(0.5, ge=0, le=1)
-    """Utility is rho * downlink rate + (1 - rho) * uplink rate."""
-
-    weights: tuple[Weights, Weights] | None = None
-    """Air-time demands, shape (2, K): uplinks, then downlinks. 1/(2K) each by default."""
-    min_rate: Real = Field(0.0, ge=0, le=100)
-    """A scheduled link earns air-time only at a rate above this, in bit/s/Hz."""
-    fairness_step: Real = Field(0.4, ge=0, le=1000)
-    """How fast a link's price follows its deficit; 0 makes the reward the plain utility."""
-
-    observation: Annotated[Literal["flat", "dict"], AnyCase] = "flat"
-    """The observation as one vector, or as named arrays by user, link and pair."""
-    actions: Annotated[Literal["schedule", "multi_discrete", "continuous"], AnyCase] = "schedule"
-    """The action space. Only schedule leaves the powers to the power rule."""
-    power_levels: Whole = Field(21, ge=2, le=MAX_POWER_LEVELS)
-    """Number of power levels in multi_discrete actions."""
-    power_range_db: Real = Field(40.0, gt=0, le=200)
-    """How far below full power an agent that sets powers can go."""
-
-    report_delay_slots: Whole = Field(0, ge=0, le=1000)
-    """Age of the channel reports."""
-    report_error: Real = Field(0.0, ge=0, le=1)
-    """Share of a report's power that is estimation noise."""
-    udi_knowledge: Annotated[Literal["full", "average", "none"], AnyCase] = "full"
-    """What is known of user-to-user gains."""
-    backoffs_db: tuple[Annotated[Real, Field(ge=0, le=60)], ...] = Field((0.0,), max_length=16)
-    """The back-offs that an action chooses from: rates are picked for an SINR this much lower."""
-
-    traffic: Annotated[Literal["full_buffer", "poisson", "bursty"], AnyCase] = "full_buffer"
-    """How packets arrive; with full_buffer there are no queues."""
-    load_mbps: Real = Field(60.0, ge=0, le=1e5)
-    """Mean traffic offered to the whole cell."""
-    downlink_share: Real = Field(0.5, ge=0, le=1)
-    """Share of that traffic on the downlinks."""
-    packet_bits: Whole = Field(12_000, ge=8, le=10**9)
-    """Size of a packet."""
-    queue_packets: Whole = Field(100, ge=1, le=10_000)
-    """Room in each link's queue; a packet that finds it full is dropped."""
-    burst_slots: Real = Field(20.0, ge=1)
-    """Mean length of a burst."""
-    burst_duty: Real = Field(0.25, ge=0.01, le=0.5)
-    """Share of the time that a link is in a burst."""
-    delay_weight: Real = Field(0.0, ge=0)
-    """Reward lost in each slot for each packet left waiting."""
-    drop_weight: Real = Field(0.0, ge=0)
-    """Reward lost for each dropped packet."""
-
-    window_slots: Whole | None = Field(None, ge=1)
-    """The demands hold in each consecutive window of this many slots."""
-    miss_weight: Real = Field(20.0, ge=0)
-    """Reward lost for each slot missing from a quota when its window ends."""
 
     def __init__(self, **options: Any) -> None:
         self._fill(options)
@@ -191,7 +41,7 @@ class CellConfig(BaseModel):
             self.__dict__["num_users"] = len(self.tracks.tracks)
         if self.channel_model == "inh_office":
             self.__dict__.update({k: v for k, v in OFFICE_DEFAULTS.items() if k not in options})
-        _check_conflicts(self)
+        check_conflicts(self)
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         """A pickle from an earlier release lacks the options that came later."""
@@ -210,76 +60,6 @@ class CellConfig(BaseModel):
         dumped.update(_own_data(self).marks())
         return super().model_dump(**how)
 
-    @property
-    def demands(self) -> Floats:
-        """``weights`` as a (2, K) array, with the default filled in."""
-        if self.weights is None:
-            return np.full((2, self.num_users), 0.5 / self.num_users)
-        return np.array(self.weights, dtype=np.float64)
-
-    @property
-    def moves(self) -> bool:
-        """Whether users walk or follow tracks."""
-        return self.motion != "still" or self.tracks is not None
-
-    @property
-    def update_slots(self) -> int:
-        """How long mean gains hold: while the fastest user covers 10 cm, or the whole episode."""
-        pace = (self.speed_kmh or 0) / 3600 * self.slot_ms * self.moves
-        if isinstance(self.tracks, Tracks):
-            pace = self.tracks.paces(self.slot_ms).max(initial=0)
-        if pace * self.episode_slots <= _UPDATE_M:
-            return self.episode_slots
-        return max(1, int(round(_UPDATE_M / pace, 6)))
-
-    @property
-    def rate_table(self) -> RateTable:
-        """The steps of the rate model; none for Shannon rates."""
-        model = self.rate_model
-        return RATE_MODELS[model] if isinstance(model, str) else model
-
-    @field_validator("positions", mode="before")
-    @classmethod
-    def _read_positions(cls, value: Any) -> Any:
-        value = read_positions(value)
-        if isinstance(value, list) and not 1 <= len(value) <= MAX_USERS:
-            raise ValueError(f"must place 1 to {MAX_USERS} users, got {len(value)}")
-        return value
-
-    @field_validator("rate_model", mode="before")
-    @classmethod
-    def _read_rate_model(cls, value: Any) -> Any:
-        return read_rate_model(value)
-
-    @field_validator("modes", mode="before")
-    @classmethod
-    def _read_modes(cls, value: Any) -> tuple[str, ...]:
-        text = "+".join(map(str, value)) if isinstance(value, list) else str(value)
-        names = re.findall(r"[^+,\s]+", text.lower())
-        for name in names:
-            if name not in MODES:
-                raise ValueError(f"unknown mode {name!r}; choose from hd, fd and sic")
-        if "hd" not in names:
-            raise ValueError(f"must hold 'hd', the fallback that serves any link; got {names}")
-        return tuple(mode for mode in MODES if mode in names)
-
-    @field_validator("power", mode="before")
-    @classmethod
-    def _read_power(cls, value: Any) -> Any:
-        value = parse_number(lower_case(value))
-        if value in ("exact", "binary", "paper") or value in range(2, MAX_POWER_LEVELS + 1):
-            return value if isinstance(value, str) else int(value)
-        raise ValueError(
-            f"must be exact, binary, paper, or 2 to {MAX_POWER_LEVELS} levels; got {value!r}"
-        )
-
-    @field_validator("backoffs_db", mode="before")
-    @classmethod
-    def _one_or_more(cls, value: Any) -> Any:
-        if value == []:
-            raise ValueError("needs at least one back-off; [0] is none")
-        return value if isinstance(value, list) else [value]
-
 
 def _plain(value: Any) -> Any:
     """Arrays, tuples and paths as the lists and text that a file would hold."""
@@ -292,70 +72,8 @@ def _plain(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _check_conflicts(config: CellConfig) -> None:
-    users = config.num_users
-    if config.positions is None:
-        check_drops(config.cell_size_m, config.min_distance_m)
-    else:
-        check_floor_plan(config.positions, users, config.num_hotspots, config.cell_size_m)
-    if config.weights is not None and any(len(row) != users for row in config.weights):
-        raise OptionError(("weights",), f"must have shape (2, {users}): uplinks, then downlinks")
-    check_demands(config.demands, len(config.modes) > 1, config.window_slots, config.episode_slots)
-    if config.rate_table and config.min_rate >= (top := config.rate_table[-1][1]):
-        raise OptionError(("min_rate",), f"no link could be served; keep it below {top}")
-    if config.channel_params and config.channel_model in CHANNEL_MODELS:
-        problem = f"are for your own class; {config.channel_model} takes the cell's options"
-        raise OptionError(("channel_params",), problem)
-    if config.channel_trace is not None:
-        if config.channel_model not in CHANNEL_MODELS:
-            raise OptionError(("channel_model",), "a channel_trace takes its place; leave one out")
-        if config.tracks is not None:
-            raise OptionError(("tracks",), "a channel_trace takes their place; leave one out")
-        if config.speed_kmh is not None:
-            raise OptionError(("speed_kmh",), "a channel_trace has its own fading; set it to None")
-        load_trace(config)
-    else:
-        _check_model(config)
-
-
-def _check_model(config: CellConfig) -> None:
-    if config.office != "open" and config.channel_model == "paper":
-        raise OptionError(
-            ("office",), "is for channel_model inh_office; set that too, or open here"
-        )
-    if config.channel_model == "inh_office" and not 0.5 <= config.carrier_ghz <= 100:
-        raise OptionError(("carrier_ghz",), "must be from 0.5 to 100 in inh_office")
-    if config.speed_kmh is None and config.fading != "rayleigh":
-        raise OptionError(("speed_kmh",), f"{config.fading} fading needs a speed, such as 3")
-    if config.speed_kmh is None and config.motion != "still" and config.tracks is None:
-        raise OptionError(("speed_kmh",), "waypoints need a speed, such as 3")
-    if isinstance(config.tracks, Tracks):
-        if config.positions is not None or config.num_hotspots:
-            raise OptionError(("tracks",), "place the users; leave positions and num_hotspots out")
-        if (count := len(config.tracks.tracks)) > MAX_USERS:
-            problem = f"follow {count} users, over the limit of {MAX_USERS}; time comes first"
-            raise OptionError(("tracks",), problem)
-        config.tracks.check(
-            config.num_users, config.cell_size_m, config.episode_slots, config.slot_ms
-        )
-    # Each node's waves in a random field take as much memory as 16 links.
-    each = num_gains(config.num_users) + 16 * (config.num_users + 1)
-    if config.episode_slots // config.update_slots * each > _MAX_MEANS:
-        most = _MAX_MEANS // each * config.update_slots
-        raise OptionError(("episode_slots",), f"must be at most {most} for these moving users")
-
-
 def _own_data(config: CellConfig) -> OwnData:
     return OwnData(*(getattr(config, name) for name in OwnData._fields))
-
-
-def load_trace(config: CellConfig) -> tuple[Trace, range]:
-    """A config's trace, and which of its episodes the config uses."""
-    if config.trace_units is None:
-        raise OptionError(("trace_units",), "say what the trace holds: linear, db or complex")
-    assert config.channel_trace is not None
-    trace = read_trace(config.channel_trace, config.trace_units, config.num_users)
-    return trace, usable_episodes(trace, config.episode_slots, config.trace_episodes)
 
 
 def config_of(source: Any) -> CellConfig:

@@ -4,19 +4,92 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fd_env.core import Floats, OptionError
+from fd_env.config.channel_options import (
+    CHANNEL_MODELS,
+)
+from fd_env.config.data.traces import Trace, read_trace, usable_episodes
+from fd_env.config.data.tracks import Tracks
+from fd_env.config.options import MAX_USERS, Options
+from fd_env.core import (
+    Floats,
+    OptionError,
+    num_gains,
+)
 
 _SLACK = 1e-9
+_MAX_MEANS = 10_000_000  # of an episode with motion; drawing them takes about 2 GB
 
 
-def check_drops(cell_size_m: float, min_distance_m: float) -> None:
+def check_conflicts(config: Options) -> None:
+    users = config.num_users
+    if config.positions is None:
+        _check_drops(config.cell_size_m, config.min_distance_m)
+    else:
+        _check_floor_plan(config.positions, users, config.num_hotspots, config.cell_size_m)
+    if config.weights is not None and any(len(row) != users for row in config.weights):
+        raise OptionError(("weights",), f"must have shape (2, {users}): uplinks, then downlinks")
+    _check_demands(config.demands, len(config.modes) > 1, config.window_slots, config.episode_slots)
+    if config.rate_table and config.min_rate >= (top := config.rate_table[-1][1]):
+        raise OptionError(("min_rate",), f"no link could be served; keep it below {top}")
+    if config.channel_params and config.channel_model in CHANNEL_MODELS:
+        problem = f"are for your own class; {config.channel_model} takes the cell's options"
+        raise OptionError(("channel_params",), problem)
+    if config.channel_trace is not None:
+        if config.channel_model not in CHANNEL_MODELS:
+            raise OptionError(("channel_model",), "a channel_trace takes its place; leave one out")
+        if config.tracks is not None:
+            raise OptionError(("tracks",), "a channel_trace takes their place; leave one out")
+        if config.speed_kmh is not None:
+            raise OptionError(("speed_kmh",), "a channel_trace has its own fading; set it to None")
+        load_trace(config)
+    else:
+        _check_model(config)
+
+
+def _check_model(config: Options) -> None:
+    if config.office != "open" and config.channel_model == "paper":
+        raise OptionError(
+            ("office",), "is for channel_model inh_office; set that too, or open here"
+        )
+    if config.channel_model == "inh_office" and not 0.5 <= config.carrier_ghz <= 100:
+        raise OptionError(("carrier_ghz",), "must be from 0.5 to 100 in inh_office")
+    if config.speed_kmh is None and config.fading != "rayleigh":
+        raise OptionError(("speed_kmh",), f"{config.fading} fading needs a speed, such as 3")
+    if config.speed_kmh is None and config.motion != "still" and config.tracks is None:
+        raise OptionError(("speed_kmh",), "waypoints need a speed, such as 3")
+    if isinstance(config.tracks, Tracks):
+        if config.positions is not None or config.num_hotspots:
+            raise OptionError(("tracks",), "place the users; leave positions and num_hotspots out")
+        if (count := len(config.tracks.tracks)) > MAX_USERS:
+            problem = f"follow {count} users, over the limit of {MAX_USERS}; time comes first"
+            raise OptionError(("tracks",), problem)
+        config.tracks.check(
+            config.num_users, config.cell_size_m, config.episode_slots, config.slot_ms
+        )
+    # Each node's waves in a random field take as much memory as 16 links.
+    each = num_gains(config.num_users) + 16 * (config.num_users + 1)
+    if config.episode_slots // config.update_slots * each > _MAX_MEANS:
+        most = _MAX_MEANS // each * config.update_slots
+        raise OptionError(("episode_slots",), f"must be at most {most} for these moving users")
+
+
+def load_trace(config: Options) -> tuple[Trace, range]:
+    """A config's trace, and which of its episodes the config uses."""
+    if config.trace_units is None:
+        raise OptionError(("trace_units",), "say what the trace holds: linear, db or complex")
+    assert config.channel_trace is not None
+    trace = read_trace(config.channel_trace, config.trace_units, config.num_users)
+    return trace, usable_episodes(trace, config.episode_slots, config.trace_episodes)
+
+
+def _check_drops(cell_size_m: float, min_distance_m: float) -> None:
     """Refuse a cell that leaves no room to drop users."""
     if min_distance_m > (half := cell_size_m / 2):
         problem = f"the empty disk must fit in the cell; keep it to {half:g} m or less"
         raise OptionError(("min_distance_m",), problem)
 
 
-def check_floor_plan(
+def _check_floor_plan(
     positions: Sequence[tuple[float, float]], users: int, hotspots: int, cell_size_m: float
 ) -> None:
     """Refuse fixed positions that do not fit the cell."""
@@ -49,7 +122,7 @@ def _overload(demands: Floats, pairs: bool) -> str | None:
     return None
 
 
-def check_demands(demands: Floats, pairs: bool, window: int | None, episode_slots: int) -> None:
+def _check_demands(demands: Floats, pairs: bool, window: int | None, episode_slots: int) -> None:
     """Refuse demands (2, K) that no schedule meets. ``pairs`` is whether links can share a slot."""
     if reason := _overload(demands, pairs):
         raise OptionError(("weights",), f"these demands cannot be met: {reason}; lower them")

@@ -1,6 +1,7 @@
 """The numbers in a table's columns: where its header is, and which rows are data."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -171,7 +172,7 @@ def _is_summary(row: Row, labels: list[str]) -> bool:
 def _text(row: Row, index: int, column: Column) -> str:
     if not row.cell(index):
         raise ValueError(f"{row.place}: {column.name} is missing; give it in every row")
-    return row.cell(index)
+    return unicodedata.normalize("NFKC", row.cell(index))  # an accent has two spellings
 
 
 def _value(row: Row, index: int, column: Column) -> float:

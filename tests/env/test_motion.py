@@ -36,7 +36,7 @@ def places(env, seed=0):
 
 
 def csv(path, rows, header="time,user,x,y"):
-    path.write_text("\n".join([header, *(",".join(map(str, row)) for row in rows)]))
+    path.write_text("\n".join([header, *(",".join(map(str, row)) for row in rows)]), "utf-8")
     return path
 
 
@@ -113,7 +113,7 @@ def test_the_picture_follows_the_users():
 
 def test_tracks_are_the_same_in_every_form(tmp_path):
     wanted = np.array([[(6 + n / 2, 8), (7 + n / 2, 6)] for n in range(7)])
-    named = [(y, x, "ba"[u], 1.7e9 + t) for t, u, x, y in ROWS]
+    named = [(y, x, ("Zoe\u0308" if t else "Zo\u00eb", "Ann")[u], 1.7e9 + t) for t, u, x, y in ROWS]
     for tracks in (
         ROWS[::-1],
         wanted,
@@ -134,6 +134,7 @@ def test_tracks_are_the_same_in_every_form(tmp_path):
         ([*ROWS[:3], *ROWS[4:]], "line 6: user 1 has a gap of 2 s"),
         ([*ROWS[:3], (1, 1, "", 6), *ROWS[4:]], "line 5: x must be a plain number"),
         ([*ROWS[:3], (1, "", 8, 6), *ROWS[4:]], "line 5: user is missing"),
+        ([*ROWS[:3], (1, 7, 8, 6), *ROWS[4:]], "line 5: user 7 has no other row"),
         (ROWS[1:], "line 3: user 0 starts 1 s after"),
         (ROWS[:6], "line 6: user 0 ends after 5 slots of 500 ms, which is too short"),
         ([*ROWS, ROWS[0]], "line 10: user 0 has a second row"),

@@ -25,6 +25,7 @@ from fd_experiments.playing import Maker, build, run_episodes
 
 _CARTPOLE, _DEFAULT = "CartPole-v1", "FDCell-v0"
 _NOISY, _TRAFFIC, _WINDOW = (f"FDCell{name}-v0" for name in ("Noisy", "Traffic", "Window"))
+_OFFICE = "FDCellOffice-v0"
 _FIRST_STEP = "import gymnasium as g; e = g.make('fd_env:FDCell-v0'); e.reset(); e.step(0)"
 _FIRST_USE = """
 import time, gymnasium, fd_agents
@@ -109,6 +110,10 @@ def _beside_vector_cartpole(size: _Size) -> dict[str, _Path]:
             partial(paths.draws, name, size.envs, size.slots // 8),
         )
         for name, target in {_DEFAULT: 0.3, _NOISY: 0.12, _TRAFFIC: 0.12}.items()
+    } | {
+        f"gym.make_vec, {_OFFICE}, {size.envs} envs": _Path(
+            partial(paths.vector, _OFFICE, size.envs, size.slots), 0.06
+        )
     }
 
 

@@ -155,6 +155,8 @@ def _from_rows(rows: Floats, users: list[str], places: list[str]) -> Tracks:
         own = sorted(groups[key], key=lambda row: rows[row, 0])
         name = repr(key) if isinstance(key, str) else f"{key:.15g}"
         tracks.append(Track(name, rows[own, 0] - start, rows[own, 1:], [places[r] for r in own]))
+    if len(rows) > len(tracks) and len((lone := min(tracks, key=lambda t: len(t.times))).times) < 2:
+        raise ValueError(f"{lone.place(0)} has no other row; check how the user is spelled")
     for track in tracks:
         _check_times(track)
     longest = max(track.times[-1] for track in tracks)
