@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import fd_agents
 import fd_env
 from command import run
 from fd_agents.recipes import read_card, write_card
@@ -100,8 +101,13 @@ def test_an_exported_trace_replays_observations_and_positions(tmp_path, motion, 
 
 def test_the_bound_holds_and_is_near_with_motion():
     known = {"report_delay_slots": 0, "report_error": 0, "udi_knowledge": "full"}
-    table = evaluate("optimal", OFFICE | known | {"episode_slots": 600}, episodes=3)
-    assert 0.95 < table["fraction_of_bound"][0] < 1.01  # a share of 0.99 can earn a little more
+    env = FDCellEnv(**OFFICE | known | {"episode_slots": 600})
+    policy, bound = fd_agents.Optimal(env), fd_agents.upper_bound(env, 0)
+    observation, _ = env.reset(seed=0)
+    for _ in range(600):
+        observation, *_, info = env.step(policy.predict(observation)[0])
+    owed = (bound.prices * (info["demand"] - info["airtime"])).sum()  # weak duality
+    assert 0.95 * bound.utility < info["throughput"].sum() / 2 - owed <= bound.utility
 
 
 def test_the_picture_follows_the_users():
@@ -146,6 +152,7 @@ def test_a_bad_track_is_refused_by_its_row(tmp_path, rows, message):
         CellConfig(tracks=csv(tmp_path / "t.csv", rows), **SECONDS)
 
 
+@pytest.mark.filterwarnings("ignore:tracks")
 def test_bad_arrays_and_units_are_refused_and_doubtful_tracks_warned_of(tmp_path):
     array = np.full((7, 2, 2), 9.0)
     for tracks, message in (
