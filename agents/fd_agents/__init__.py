@@ -14,6 +14,7 @@ from fd_agents.classical import (
     Random,
     RoundRobin,
 )
+from fd_agents.outcome import ChoiceObservation
 from fd_agents.policy import Policy
 from fd_agents.recipes import Learner
 from fd_agents.saved import Pretrained, SavedAgent
@@ -22,6 +23,7 @@ from fd_agents.slots import Slot
 __all__ = [
     "JSMP",
     "OLLA",
+    "ChoiceObservation",
     "DelayAwareFair",
     "ExpectedUtility",
     "ExpectedUtilityMemory",

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import safetensors.numpy
 
-from fd_agents import Optimal, SavedAgent
+from fd_agents import ChoiceObservation, Optimal, SavedAgent
 from fd_agents.outcome import learner, scheduler
 from fd_agents.outcome.fitting import Examples, fit, log_loss, log_mean_loss
 from fd_agents.outcome.network import WEIGHTS, load_networks, new_network
@@ -27,7 +27,7 @@ def trained(folder, recipe):
     stage = Stage(0, 7, recipe.steps, folder / "logs")
     checkpoint, steps = outcome.train(recipe, outcome.start(recipe, 0), stage)
     folder.mkdir(exist_ok=True)
-    for name, data in outcome.export(recipe, checkpoint, steps).items():
+    for name, data in outcome.export(recipe, checkpoint, steps, recipe).items():
         (folder / name).write_bytes(data)
     return folder
 
@@ -59,12 +59,12 @@ def test_it_learns_from_observations_and_rewards_alone(tmp_path, monkeypatch, ag
     truth["report_delay_slots"] = EVERYTHING["report_delay_slots"]
     lies = {"speed_kmh": 99, "carrier_ghz": 28, "report_error": 0.7, "report_delay_slots": 1}
 
-    def blind(count, **options):
+    def blind(wrappers, env_id, count, **options):
         env = FDCellVectorEnv(count, **options | truth)
         methods = {"reset": lambda _, seed: env.reset(seed=seed)[:1]}
         return type("Blind", (), methods | {"step": lambda _, actions: env.step(actions)[:2]})()
 
-    monkeypatch.setattr(learner, "FDCellVectorEnv", blind)
+    monkeypatch.setattr(learner, "vector_env", blind)
     misled = trained(tmp_path, recipe_of(EVERYTHING | lies))
     assert (misled / WEIGHTS).read_bytes() == (agent / WEIGHTS).read_bytes()
     env = FDCellVectorEnv(4, **EVERYTHING)
@@ -137,7 +137,10 @@ def test_bad_params_are_refused(params, message):
         learner.Outcome().check(recipe_of(NOISY, **params), CellConfig(**NOISY))
 
 
-def test_a_cell_that_it_was_not_trained_for_is_refused():
+def test_a_cell_that_it_was_not_trained_for_and_other_observations_are_refused():
+    wrapped = recipe_of(NOISY)._replace(wrappers=[{"type": ChoiceObservation, "params": {}}])
+    with pytest.raises(ValueError, match="which ChoiceObservation changes"):
+        learner.Outcome().check(wrapped, CellConfig(**NOISY))
     with pytest.raises(ValueError, match="train the agent in a cell with queues"):
         learner.Outcome().check(recipe_of(NOISY), CellConfig(**EVERYTHING))
 

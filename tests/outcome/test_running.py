@@ -11,6 +11,7 @@ episodes: 2
 validation_episodes: 2
 policies:
   - name: outcome
+    tune: {step: [0.1, 0.3]}
     train: {steps: 600, envs: 4, checkpoints: 3, env: {num_users: 3}}
 """
 

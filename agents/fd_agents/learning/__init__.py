@@ -4,7 +4,8 @@ from fd_agents.extras import require_extra
 
 require_extra("train")
 
+from fd_agents.learning.choice_policy import SharedChoicePolicy  # noqa: E402
 from fd_agents.learning.shared_policy import SharedPairPolicy  # noqa: E402
 from fd_agents.learning.vec_env import FDCellVecEnv  # noqa: E402
 
-__all__ = ["FDCellVecEnv", "SharedPairPolicy"]
+__all__ = ["FDCellVecEnv", "SharedChoicePolicy", "SharedPairPolicy"]

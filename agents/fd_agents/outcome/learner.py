@@ -12,7 +12,7 @@ from fd_agents.extras import require_extra
 from fd_agents.outcome.network import WEIGHTS, Network, load_networks, new_network, save_networks
 from fd_agents.outcome.scheduler import CHANCE, SIZES, WEIGHT, OutcomeScheduler, networks_for
 from fd_agents.recipes import Files, Learner, Recipe, Stage
-from fd_env import FDCellVectorEnv
+from fd_agents.wrapping import idle_env, vector_env
 from fd_env.config import CellConfig
 from fd_env.core import OptionError, check_keys
 
@@ -69,13 +69,13 @@ class Outcome(Learner):
     """
 
     actions = ("schedule", "multi_discrete", "continuous")
-    envs = 125
+    steps, envs = 600_000, 125
     play_params = ("step", "bonus")
 
     def check(self, recipe: Recipe, tested: CellConfig) -> None:
         require_extra("train")
         play = {key: recipe.params[key] for key in recipe.params.keys() & set(self.play_params)}
-        OutcomeScheduler(tested, _untrained(recipe, 0), **play)
+        OutcomeScheduler(idle_env(tested, recipe.wrappers), _untrained(recipe, 0), **play)
         if networks_for(recipe.config) and recipe.training_cell().episode_slots < 2:
             raise ValueError("outcome learns from the slot after a choice; raise episode_slots")
 
@@ -96,10 +96,8 @@ class Outcome(Learner):
         params, rng = _params(recipe), np.random.default_rng(stage.seed)
         cell = recipe.training_cell(_EPISODE_SLOTS)
         seed: int | None = stage.seed
-        env, batch = (
-            FDCellVectorEnv(recipe.envs, **cell.model_dump()),
-            recipe.envs * cell.episode_slots,
-        )
+        env = vector_env(recipe.wrappers, "FDCell-v0", recipe.envs, **cell.model_dump())
+        batch = recipe.envs * cell.episode_slots
         updates = max(math.ceil(batch / _SLOTS_A_STEP), _FEWEST_STEPS)
         with SummaryWriter(str(stage.logs)) as log:
             while steps < stage.until:
