@@ -12,3 +12,6 @@ parts:
   - train-noisy
   - train-traffic
   - train-window
+  - train-outcome-noisy
+  - train-outcome-traffic
+  - train-choices

@@ -79,6 +79,7 @@ def test_ppo_learns_to_pick_the_fast_rows():
     assert chosen.mean() > 0.98 * utilities.max(axis=1).mean()
 
 
+@pytest.mark.filterwarnings("error:ChoiceObservation")
 def test_an_experiment_trains_and_tests_ppo_on_the_rows(tmp_path):
     head = "env_id: FDCellNoisy-v0\nenv: {episode_slots: 12, num_users: 2}\nbound: false\n"
     head += "episodes: 2\nvalidation_episodes: 1\npolicies:\n"

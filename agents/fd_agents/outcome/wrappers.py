@@ -11,7 +11,7 @@ from fd_agents.outcome.memory import Memory
 from fd_agents.outcome.queues import NUM_LINK_INPUTS
 from fd_agents.slots import Slot, View
 from fd_agents.wrapping import require_bare
-from fd_env.core import HD, Array
+from fd_env.core import HD, Array, Ints
 
 CANDIDATE = 0
 """The column that is 1 for a choice worth making, and 0 for any other."""
@@ -34,7 +34,7 @@ class _Rows:
         self._memory = memory = Memory(view, count)
         table = np.tile(view.actions.table, (len(view.margins), 1))
         self._alone = table[:, 2] == HD
-        self._links = table[:, :2] + [0, view.config.num_users]
+        self._links: Ints = table[:, :2] + np.array([0, view.config.num_users])
         self._present = table[:, :2] >= 0
         self._slot: Slot | None = None
         width = _COMMON + NUM_INPUTS * bool(memory.channel)
@@ -57,7 +57,7 @@ class _Rows:
         links, present = (cells[:, None], self._links[choices]), self._present[choices]
         shown = {name: slot.observations[:, at] for name, at in self._view.layout.slices.items()}
         sent = rates[:, cells, choices].T
-        parts = [np.ones((len(cells), 1)), shown["elapsed"][cells]]
+        parts: list[Array] = [np.ones((len(cells), 1)), shown["elapsed"][cells]]
         parts.append(sent * slot.utility_weights[links[1]] / _RATE_UNIT)
         parts.append(shown["price"][links] * (sent > self._view.config.min_rate))
         if self._memory.channel:

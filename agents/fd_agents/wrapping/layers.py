@@ -114,6 +114,8 @@ def is_passive(layer: Any) -> bool:
     """Whether a wrapper is of a kind that leaves observations and actions alone."""
     if library_name(layer) == "VecNormalize":
         return not is_normaliser(layer)
+    if vars(type(layer)).get("_only_watches"):  # one of our own that a test puts on the cell
+        return True
     steps = (gym.RewardWrapper.step, gym.vector.VectorRewardWrapper.step)
     return library_name(layer) in _ONLOOKERS | _REWARDS or type(layer).step in steps
 

@@ -25,6 +25,8 @@ class Wrappers(NamedTuple):
 class _Watched(gym.Wrapper[Any, Any, Any, Any]):
     """A cell under any wrappers. Scores come from here, so that no wrapper can change them."""
 
+    _only_watches = True
+
     def __init__(self, config: CellConfig, seed: int, render_mode: str | None, log: bool) -> None:
         super().__init__(FDCellEnv(render_mode, **config.model_dump()))
         self._seed: int | None = seed
