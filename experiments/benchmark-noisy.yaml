@@ -4,8 +4,14 @@ description: >-
   The objective is the utility that gets through.
 env_id: FDCellNoisy-v0
 policies:
-  - {name: jsmp, tune: {backoff_db: [3, 6, 9, 12], step: [0.03, 0.1, 0.25, 1]}}
+  - {name: jsmp, tune: {backoff_db: [6, 9, 12], step: [0.1, 0.25, 0.5, 1]}}
   - pretrained
-  - {name: optimal, tune: {backoff_db: [3, 6, 9], step: [0.03, 0.1, 0.25, 1]}}
-  - {name: expected_utility, tune: {step: [0.03, 0.1, 0.25, 1]}}
+  - {name: optimal, tune: {backoff_db: [3, 6, 9], step: [0.05, 0.1, 0.15, 0.25]}}
+  - name: olla
+    params: {offsets: pair, backoff_db: 6}
+    tune: {step: [0.08, 0.15, 0.25], target_loss: [0.07, 0.15, 0.25], step_db: [1, 3, 6]}
+  - {name: expected_utility, tune: {step: [0.1, 0.15, 0.25, 0.5]}}
+  - name: expected_utility_memory
+    params: {after_success: 0.3}
+    tune: {step: [0.1, 0.18, 0.3], after_loss: [0.2, 0.4, 0.8], decay: [0.8, 0.96, 0.995]}
 baseline: jsmp

@@ -4,14 +4,15 @@ description: >-
   The objective is the utility less the cost of delay and drops.
 env_id: FDCellTraffic-v0
 policies:
-  - {name: jsmp, tune: {step: [0, 0.01, 0.03, 0.1, 0.5]}}
+  - {name: jsmp, tune: {step: [0, 0.01, 0.1]}}
   - pretrained
   - {name: optimal, tune: {step: [0, 0.3, 1, 3]}}
   - name: max_weight
-    tune:
-      exponent: [0, 0.02, 0.05, 0.2, 1]
-      price_weight: [0, 0.1]
-      downlink_weight: [1, 3, 6, 12]
+    tune:  # a tiny exponent breaks ties by backlog
+      exponent: [0, 0.001, 0.01, 1]
+      price_weight: [0, 0.1, 0.3]
+      downlink_weight: [3, 6, 12]
   - name: delay_aware_fair
-    tune: {exponent: [0.2, 0.5, 1], downlink_weight: [1, 4, 12, 40], memory_slots: [100, 1000]}
+    params: {memory_slots: 10000}
+    tune: {exponent: [0.1, 0.3, 1], downlink_weight: [4, 8, 16]}
 baseline: jsmp

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from fd_agents.bounds import coverage, upper_bound
-from fd_env.config import CellConfig
 from fd_env.core import check_seed
 from fd_experiments.lineup import name_of, prepare
 from fd_experiments.playing import (
     TRACE_CAVEAT,
+    limit_cells,
+    limit_columns,
+    limit_notes,
+    limits_of,
     run_all,
     run_logged,
 )
@@ -61,24 +61,22 @@ def evaluate(
     if plan.cells[0].channel_trace is not None and experiment.episodes > 1:
         warnings.warn(TRACE_CAVEAT, stacklevel=2)
 
-    @cache
-    def bounds(config: CellConfig) -> list[float]:
-        return [upper_bound(config, first + n).utility for n in range(experiment.episodes)]
-
+    limits = cache(lambda cell: limits_of(cell, range(first, first + experiment.episodes)))
     tables, notes = [], []
     for seeds, case in zip(lineup, plan.cases, strict=True):
-        covers = coverage(case.config) if experiment.bound else None
+        cells = limit_cells(case.config) if experiment.bound else {}
         for train_seed, (make, wrapped) in seeds.items():
             with plan.inputs.active():
                 arguments = case.config, first, experiment.episodes, wrapped, experiment.scoring
                 table = pd.DataFrame(run_all(make, *arguments))
-                table["bound"] = bounds(case.config) if covers else np.nan
+                found = {name: limits(cell) for name, cell in cells.items()}
             labels = {"policy": case.name, "train_seed": train_seed, "episode": table.index}
-            tables.append(table.assign(point=0, **labels))
+            tables.append(table.assign(point=0, **labels, **limit_columns(found)))
         notes.append(
             {
-                "bound_covers": covers or "",
+                **limit_notes(case.config, experiment.bound),
                 "tuned": "",
+                "tuned_at_edge": "",
                 "own_options": own_options(plan.cells[0], case.config),
             }
         )

@@ -116,7 +116,9 @@ def test_evaluate_gives_the_table_of_a_run_for_every_way_to_name_a_policy(out):
     )
     written = pd.read_csv(out / "summary.csv")
     assert list(table) == list(written)
-    numbers = written.select_dtypes("float").columns.drop(["rank", "tuned", "own_options"])
+    numbers = written.select_dtypes("float").columns.drop(
+        ["rank", "tuned", "tuned_at_edge", "own_options"]
+    )
     np.testing.assert_allclose(table[numbers], written[numbers])
     single = evaluate([OneAtATime, "jsmp"], {"episode_slots": 50}, episodes=3, bound=False)
     assert single["utility"].nunique() == 1

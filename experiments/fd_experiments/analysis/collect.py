@@ -3,23 +3,27 @@
 import json
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from fd_agents.bounds import coverage
 from fd_experiments.analysis.summary import (
     own_options,
     split_links,
     summarise,
     summarise_power_rules,
 )
+from fd_experiments.playing import limit_columns, limit_notes
 from fd_experiments.running import CaseTasks, Store, chosen_point, unpack
-from fd_experiments.spec import Case, Plan
+from fd_experiments.spec import Case, Plan, at_edges
 
 
 def needed_keys(tasks: CaseTasks) -> list[str]:
     """The tasks whose outputs a case's tables are made of."""
-    groups = [*tasks.tests.values(), tasks.bounds, tasks.trials, *tasks.references.values()]
+    groups = [
+        *tasks.tests.values(),
+        *tasks.bounds.values(),
+        tasks.trials,
+        *tasks.references.values(),
+    ]
     return [key for keys in groups for key in keys]
 
 
@@ -54,14 +58,15 @@ def collect(plan: Plan, tasks: list[CaseTasks], store: Store) -> dict[str, pd.Da
     scoring = plan.experiment.scoring
     for case, keys in zip(plan.cases, tasks, strict=True):
         place = {**plan.points[case.point], "point": case.point}
-        bounds = _table(store, keys.bounds)["bound"] if keys.bounds else np.nan
+        found = {name: _table(store, own)[name].tolist() for name, own in keys.bounds.items()}
         for seed, tests in keys.tests.items():
-            table = _table(store, tests).assign(bound=bounds)
+            table = _table(store, tests).assign(**limit_columns(found))
             labels = {"policy": case.name, "train_seed": seed, "episode": table.index}
             episodes.append(_labelled(table, **place, **labels))
         params = unpack(store.load(tests[0]))["params"]
         tuned = json.dumps({name: params[name] for name in case.trials[0]}) if case.trials else ""
-        notes.append({"bound_covers": coverage(case.config) if keys.bounds else "", "tuned": tuned})
+        notes.append(limit_notes(case.config, plan.experiment.bound) | {"tuned": tuned})
+        notes[-1]["tuned_at_edge"] = ", ".join(at_edges(case, params))
         notes[-1]["own_options"] = own_options(plan.cells[case.point], case.config)
         curves += [place | row for row in _curves(store, case, keys)]
         for number, trial in enumerate(case.trials):

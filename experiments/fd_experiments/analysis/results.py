@@ -7,7 +7,10 @@ import pandas as pd
 
 from fd_experiments.running import escape_cell, read_manifest, unescape_cell, write_whole
 
-_TEXT = ("policy", "lead_over", "bound_covers", "tuned", "params", "own_options")
+_TEXT = (
+    *("policy", "lead_over", "bound_covers", "ceiling_covers"),
+    *("tuned", "tuned_at_edge", "params", "own_options"),
+)
 
 
 class Results(NamedTuple):
@@ -37,6 +40,11 @@ class Results(NamedTuple):
     def rank_by(self) -> str:
         """The column that policies are ranked by."""
         return str(self.experiment.get("rank_by", "objective")).removeprefix("-")
+
+    @property
+    def limit(self) -> str:
+        """The column of the tightest limit. The first release wrote the bound alone."""
+        return "ceiling" if "ceiling" in self.summary else "bound"
 
     @property
     def main_measure(self) -> str:

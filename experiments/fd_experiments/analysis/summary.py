@@ -10,7 +10,8 @@ from fd_env.core import Floats
 from fd_experiments.analysis import intervals
 from fd_experiments.playing import FAIR_SHARE, LINK_COLUMNS, Scoring, tables_of_quantiles
 
-_LABELS = ("point", "policy", "train_seed", "episode", "bound", "merit", *LINK_COLUMNS)
+_LIMITS = ("bound", "ceiling")
+_LABELS = ("point", "policy", "train_seed", "episode", *_LIMITS, "merit", *LINK_COLUMNS)
 Tables = dict[str, Floats]
 """Each metric of one policy at one point, with a row for each training seed."""
 
@@ -30,7 +31,7 @@ def _shown(value: Any) -> str:
 def _tables(rows: pd.DataFrame, swept: list[str]) -> Tables:
     metrics = [name for name in rows if name not in (*swept, *_LABELS) and rows[name].notna().all()]
     shape = (-1, rows["episode"].nunique())
-    tables = {str(name): rows[name].to_numpy(float).reshape(shape) for name in [*metrics, "bound"]}
+    tables = {str(name): rows[name].to_numpy(float).reshape(shape) for name in [*metrics, *_LIMITS]}
     links = (np.array(rows[name].tolist()) for name in ("link_mbps", "link_throughput"))
     return tables | tables_of_quantiles(*(one.reshape(*shape, one.shape[1]) for one in links))
 
@@ -39,11 +40,20 @@ def _put(row: dict[str, Any], name: str, estimate: tuple[float, float]) -> None:
     row[name], row[f"{name}_ci"] = estimate
 
 
+def _ceiling_columns(objective: Floats, ceiling: Floats) -> dict[str, Any]:
+    """A share of a ceiling that is not above 0 would mean nothing."""
+    known = np.isfinite(ceiling[0])
+    row = {"ceiling": ceiling[0, known].mean() if known.any() else np.nan}
+    known &= row["ceiling"] > 0
+    _put(row, "fraction_of_ceiling", intervals.ratio(objective[:, known], ceiling[:, known]))
+    return row
+
+
 def _own_columns(tables: Tables, has_bound: bool) -> dict[str, Any]:
     utility, bound = tables["utility"], tables["bound"]
     row: dict[str, Any] = {"episodes": utility.shape[1], "seeds": len(utility)}
     for name, table in tables.items():
-        if name != "bound":
+        if name not in _LIMITS:
             _put(row, name, intervals.mean(table))
     _put(row, "gamma", intervals.ratio(tables["throughput_dl"], tables["throughput_ul"]))
     row["utility_seed_ci"] = intervals.over_seeds(utility)
@@ -53,6 +63,7 @@ def _own_columns(tables: Tables, has_bound: bool) -> dict[str, Any]:
     met = np.isfinite(bound[0])
     row["bound"] = bound[0, met].mean() if met.any() else np.nan
     _put(row, "fraction_of_bound", intervals.ratio(utility[:, met], bound[:, met]))
+    row |= _ceiling_columns(tables["objective"], tables["ceiling"])
     row["infeasible_episodes"] = int((~met).sum()) if has_bound else 0
     row["fair"] = bool(shares.mean(axis=2).min() >= FAIR_SHARE)
     return row

@@ -3,6 +3,7 @@
 from fd_experiments.playing.contestants import BARE, Contestant, Setting, contestant, from_zip
 from fd_experiments.playing.driver import Driver
 from fd_experiments.playing.episode import Episode
+from fd_experiments.playing.limits import limit_cells, limit_columns, limit_notes, limits_of
 from fd_experiments.playing.measures import (
     FAIR_SHARE,
     LINK_COLUMNS,
@@ -34,6 +35,10 @@ __all__ = [
     "contestant",
     "from_zip",
     "known_type",
+    "limit_cells",
+    "limit_columns",
+    "limit_notes",
+    "limits_of",
     "merit",
     "run_all",
     "run_episodes",

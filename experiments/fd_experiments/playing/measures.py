@@ -27,7 +27,7 @@ RESERVED = (  # the other columns of the result tables
     *("own_options", "rank", "fair", "worst_seed_share", "unfair_drops", "gamma", "utility_seed"),
     *("gain", "throughput_gain", "utility_diff", "lead", "lead_over", "infeasible_episodes"),
     *("bound", "fraction_of_bound", "bound_covers", "ceiling", "fraction_of_ceiling"),
-    *("ceiling_covers", "merit", "steps", "cpu_seconds", "chosen", "params"),
+    *("ceiling_covers", "tuned_at_edge", "merit", "steps", "cpu_seconds", "chosen", "params"),
 )
 _EDGE, _EDGE_SPREAD = 0.05, 0.025  # the cell edge is the 5th percentile
 _RATES = ("throughput", "throughput_ul", "throughput_dl", "worst_throughput", "geomean_throughput")

@@ -43,7 +43,7 @@ def ranking(results: Results, width: float) -> Drawing:
     rows, name = _by_rank(results), results.plot
     sheet, axes = _sheet(results, rows, width)
     entries = _dots(axes, rows, name)
-    bounds = [row.get("ceiling", row["bound"]) for row in rows]
+    bounds = [row[results.limit] for row in rows]
     if name == results.main_measure and not pd.isna(bounds).all():
         look: dict[str, Any] = {"marker": "|", "ms": 9, "mew": 1.4, "color": PALE, "ls": "none"}
         entries["its upper bound"] = axes.plot(bounds, range(len(rows)), **look)[0]

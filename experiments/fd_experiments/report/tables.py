@@ -30,6 +30,8 @@ COLUMNS = {
     "utility_seed_ci": Column("utility, \N{PLUS-MINUS SIGN} over seeds", 3),
     "bound": Column("bound", 3),
     "fraction_of_bound": Column("of bound", 2, percent=True),
+    "ceiling": Column("ceiling", 3),
+    "fraction_of_ceiling": Column("of ceiling", 2, percent=True),
     "worst_share": Column("worst share", 3),
     "worst_seed_share": Column("worst seed's share", 3),
     "unfair_drops": Column("unfair drops", 0, percent=True),
@@ -125,7 +127,8 @@ def footnotes(results: Results) -> tuple[str, ...]:
 def main_table(results: Results, brief: bool = False) -> Table:
     """The ranking. ``brief`` keeps it to the width of a terminal."""
     queues = "drop_rate" in results.summary
-    names = ["objective" if queues else "utility", "gain", "pairs_at_best", "fraction_of_bound"]
+    fraction = f"fraction_of_{results.limit}"
+    names = ["objective" if queues else "utility", "gain", "pairs_at_best", fraction]
     names += ["delay_mean_ms", "drop_rate"] if queues else ["throughput", "gamma"] * (not brief)
     names += ["worst_throughput_mbps", "jain"]
     names += ["worst_share", "window_share"]
@@ -142,7 +145,7 @@ def main_table(results: Results, brief: bool = False) -> Table:
         "utility",
         "gain",
         "lead",
-        *["fraction_of_bound"] * (not brief),
+        *[fraction] * (not brief),
     )
     title = "Ranking" if "rank" in results.summary else "Power rules"
     return _table(results, title, names, with_interval.__contains__, ranks=True)
@@ -156,8 +159,8 @@ def detail_tables(results: Results) -> list[Table]:
         "Links": "worst_throughput_mbps p5_throughput_mbps geomean_throughput_mbps jain "
         "worst_share useful_share longest_wait",
         "Modes and power": "share_hd share_fd share_sic power_mw",
-        "Utility, losses and delay": "utility utility_diff utility_seed_ci bound episode_return "
-        "outage delay_mean_ms delay_p95_ms drop_rate",
+        "Utility, losses and delay": "utility utility_diff utility_seed_ci bound ceiling "
+        "episode_return outage delay_mean_ms delay_p95_ms drop_rate",
     }
     if own := results.experiment.get("metrics"):
         groups["Your measures"] = " ".join(own)
@@ -214,6 +217,18 @@ def _seed_notes(results: Results) -> list[str]:
     return said
 
 
+def _coverage(results: Results) -> list[str]:
+    """What the main table's limit covers, and the bound too where that is another."""
+    summary, said = results.summary, []
+    told: Any = ""
+    for limit in dict.fromkeys([results.limit, "bound"]):
+        own = summary[f"{limit}_covers"]
+        for covers, rows in summary[(own != "") & (own != told)].groupby(own, sort=False):
+            said.append(f"The {limit} for {', '.join(rows['policy'].unique())} covers: {covers}.")
+        told = own
+    return said
+
+
 def notes(results: Results) -> list[str]:
     """What a reader needs to know to quote the tables."""
     summary, experiment = results.summary, results.experiment
@@ -236,8 +251,7 @@ def notes(results: Results) -> list[str]:
         )
     if any(cell.get("channel_trace") for cell in results.manifest["cells"]):
         said.append(TRACE_CAVEAT)
-    for covers, rows in summary[summary["bound_covers"] != ""].groupby("bound_covers", sort=False):
-        said.append(f"The bound for {', '.join(rows['policy'].unique())} covers: {covers}.")
+    said += _coverage(results)
     for row in summary.to_dict("records"):
         who = ", ".join(filter(None, [row["policy"], results.point_label(row["point"])]))
         if row["infeasible_episodes"]:
@@ -247,4 +261,9 @@ def notes(results: Results) -> list[str]:
             )
         if row["tuned"]:
             said.append(f"{who}: tuned on validation drops to {row['tuned']}.")
+        if edges := row.get("tuned_at_edge"):
+            said.append(
+                f"{who}: the best {edges} lies at an edge of its grid, so the policy may be "
+                "stronger than it looks; widen the grid."
+            )
     return said

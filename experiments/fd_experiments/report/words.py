@@ -80,6 +80,8 @@ TERMS = {
     "gain, lead": "The change from the baseline, and from the best other fair policy, compared "
     "drop by drop.",
     "bound": "What no schedule that meets the demands can exceed on the same channels.",
+    "ceiling": "The tightest proved limit on the objective: the bound, unless the cell has windows "
+    "or queues. A policy may be unable to come close.",
     "worst share": "The air-time of a drop's worst-served link over its demand. A policy is fair "
     f"if the mean is {FAIR_SHARE} or more for every training seed. The useful share counts "
     "only slots at the lowest LTE rate or above.",

@@ -7,9 +7,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import fd_env
-from fd_agents.bounds import coverage
-from fd_env.config import CellConfig
-from fd_experiments.playing import Maker, Scoring, batches
+from fd_env.config import CHANNEL_MODELS, CellConfig
+from fd_experiments.playing import Maker, Scoring, batches, limit_cells
 from fd_experiments.running import training, work
 from fd_experiments.running.names import safe_names
 from fd_experiments.running.training import AGENT, EVENTS
@@ -42,7 +41,7 @@ class CaseTasks(NamedTuple):
     """The keys of the tasks that make one case's results."""
 
     tests: dict[int | None, list[str]]  # by training seed
-    bounds: list[str]
+    bounds: dict[str, list[str]]  # by column
     trials: list[str]  # for each setting, one for each training seed
     training: dict[int, str]  # what gives the agent, by training seed
     references: dict[str, list[str]]  # on the validation drops, for the learning curve
@@ -70,14 +69,14 @@ class Graph:
         function: Callable[..., work.Files],
         *arguments: Any,
         needs: tuple[str, ...] = (),
+        inputs: Inputs | None = None,
     ) -> str:
         """Add a task unless it is there already, and return its key."""
-        computed = [fd_env.__version__, function.__name__, arguments, needs, self._inputs]
+        inputs = inputs or self._inputs
+        computed = [fd_env.__version__, function.__name__, arguments, needs, inputs]
         text = json.dumps(computed, default=_plain, sort_keys=True)
         key = hashlib.sha256(text.encode()).hexdigest()[:24]
-        self.tasks.setdefault(
-            key, Task(function, arguments, needs, self._inputs, label, slots, set())
-        )
+        self.tasks.setdefault(key, Task(function, arguments, needs, inputs, label, slots, set()))
         if len(self.tasks) > MAX_TASKS:
             raise ValueError(f"this is more than the limit of {MAX_TASKS:,} tasks; split it")
         return key
@@ -144,12 +143,19 @@ class Graph:
         config, seeds = case.validation or case.config, _validation_seeds(plan)
         return tuple(self._play(case._replace(maker=m), config, seeds, ()) for m in makers)
 
-    def _bounds(self, plan: Plan, config: CellConfig, seeds: range) -> list[str]:
-        if not plan.experiment.bound or coverage(config) is None:
-            return []
+    def _bounds(self, plan: Plan, config: CellConfig, seeds: range) -> dict[str, list[str]]:
+        cells = limit_cells(config) if plan.experiment.bound else {}
+        return {name: self._limit(name, cell, seeds) for name, cell in cells.items()}
+
+    def _limit(self, name: str, cell: CellConfig, seeds: range) -> list[str]:
+        """Of the user's code and files only a channel's count, so a suite's parts share these."""
+        own_channel = cell.channel_trace is not None or cell.channel_model not in CHANNEL_MODELS
+        inputs, slots = self._inputs if own_channel else Inputs(), cell.episode_slots
         chunks = [seeds[n : n + _BOUND_EPISODES] for n in range(0, len(seeds), _BOUND_EPISODES)]
-        slots = config.episode_slots
-        return [self.add("bound", len(c) * slots, work.bound, config, c) for c in chunks]
+        return [
+            self.add("bound", len(c) * slots, work.bound, name, cell, c, inputs=inputs)
+            for c in chunks
+        ]
 
     def _agents(
         self, plan: Plan, case: Case, folder: str
@@ -193,7 +199,8 @@ class Graph:
         """The bound, and JSMP as the experiment runs it in the same modes, or else by default."""
         assert case.validation is not None
         cell, seeds = case.validation, _validation_seeds(plan)
-        references = {"bound": self._bounds(plan, cell, seeds)}
+        bounded = limit_cells(cell).get("bound") if plan.experiment.bound else None
+        references = {"bound": self._limit("bound", bounded, seeds) if bounded else []}
         if cell.demands.sum() <= 1 + 1e-9:
             jsmp = case._replace(name="reference JSMP", maker=Maker("jsmp", {}), trials=[])
             for other in plan.cases:

@@ -7,11 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from fd_agents.bounds import upper_bound
 from fd_env.channel import episode_gains, ratios
 from fd_env.config import CellConfig
 from fd_env.radio import make_radio, optimal_power
-from fd_experiments.playing import Columns, Maker, Scoring, build, merit, run_all, wrappers_of
+from fd_experiments.playing import (
+    Columns,
+    Maker,
+    Scoring,
+    build,
+    limits_of,
+    merit,
+    run_all,
+    wrappers_of,
+)
 from fd_experiments.user_code import local_cell
 
 Files = dict[str, bytes]
@@ -58,10 +66,9 @@ def play(
     return pack(columns=columns_of(maker, config, seeds, scoring), params=maker.params)
 
 
-def bound(_: list[Files], config: CellConfig, seeds: range) -> Files:
-    """The upper bound of each episode."""
-    config = local_cell(config)
-    return pack(columns={"bound": [upper_bound(config, seed).utility for seed in seeds]})
+def bound(_: list[Files], name: str, config: CellConfig, seeds: range) -> Files:
+    """The bound or the ceiling of each episode."""
+    return pack(columns={name: limits_of(local_cell(config), seeds)})
 
 
 def pair_utilities(_: list[Files], config: CellConfig, seeds: range) -> Files:

@@ -1,6 +1,7 @@
 """Experiment files: read, checked, and worked out into a plan."""
 
 from fd_experiments.spec.cases import Case
+from fd_experiments.spec.edges import at_edges
 from fd_experiments.spec.entries import default_type, long_entry
 from fd_experiments.spec.keys import Experiment
 from fd_experiments.spec.loading import Job
@@ -17,6 +18,7 @@ __all__ = [
     "Experiment",
     "Job",
     "Plan",
+    "at_edges",
     "default_type",
     "first_seed",
     "json_schema",

@@ -201,7 +201,7 @@ class Experiment(_File):
     baseline: Name | None = None
     """The policy that gains are measured from; the first by default."""
     bound: bool = True
-    """Work out the upper bound of each episode."""
+    """Work out the bound and the ceiling of each episode."""
     metrics: dict[str, Any] = {}
     """Your own measures of an episode: module:function, in a list or by name."""
     rank_by: str = "objective"
