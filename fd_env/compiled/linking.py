@@ -33,10 +33,24 @@ class _Kernel(JITCodeLibrary):  # type: ignore[misc]
         super()._optimize_final_module()
 
 
+class _Flags(compiler.Flags):  # type: ignore[misc]
+    """Our options. They differ in nothing that Numba's own functions, such as ``min``, depend on.
+
+    So they count as equal, and those are neither looked up slowly nor compiled for each.
+    """
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Flags)
+
+    def __hash__(self) -> int:
+        return 0
+
+
 class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
     """Numba's compiler, writing into a ``_Kernel``."""
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.flags = _Flags(self.state.flags)
         self.state.library = _Kernel(self.state.targetctx.codegen(), function.__name__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
@@ -63,7 +77,7 @@ def link_into_kernels(function: Callable[..., Any], always_inline: bool) -> None
 
     @cache
     def translated(arguments: tuple[Any, ...]) -> Any:
-        flags = cpu_target.options.parse_as_flags(compiler.Flags(), {"nopython": True, **OPTIONS})
+        flags = cpu_target.options.parse_as_flags(_Flags(), {"nopython": True, **OPTIONS})
         flags.no_compile = flags.no_cpython_wrapper = True
         flags.forceinline = always_inline
         typing, target = cpu_target.typing_context, cpu_target.target_context
