@@ -18,7 +18,7 @@ AGE_KNEE = 60.0  # in slots
 
 # Delays are kept in a histogram, so memory does not grow with the episode. Bins are one slot wide
 # up to 512 slots and 0.5% wide from there to the longest episode.
-EXACT_SLOTS, GROWTH, BINS = 512, 1.005, 2048
+EXACT_SLOTS, GROWTH = 512, 1.005
 
 
 SIZES = record_type([("packet_bits", "i8"), ("slot_bits", "f8"), ("queue_packets", "i8")])
@@ -26,7 +26,8 @@ SIZES = record_type([("packet_bits", "i8"), ("slot_bits", "f8"), ("queue_packets
 
 
 @inline
-def _bin_of(slots: int) -> int:
+def bin_of(slots: int) -> int:
+    """The bin of the histogram that holds a delay."""
     if slots <= EXACT_SLOTS:
         return slots
     return EXACT_SLOTS + math.ceil(math.log(slots / EXACT_SLOTS) / math.log(GROWTH))
@@ -79,7 +80,7 @@ def _drain(
     left, packets, head, delay_sum = queue.queued_bits - bits, queue.packets, queue.head, 0
     while (packets - 1) * sizes.packet_bits >= left:
         delay = now + 1 - int(born[np.uint64(head)])
-        delays[np.uint64(_bin_of(delay))] += 1
+        delays[np.uint64(bin_of(delay))] += 1
         packets, head, delay_sum = packets - 1, _after(head, 1, len(born)), delay_sum + delay
     queue.queued_bits, queue.packets, queue.head_born = left, packets, born[head]
     queue.head = head * (packets > 0)  # short queues keep to the part of the ring that is cached
@@ -94,10 +95,6 @@ def send(
 ) -> None:
     """Drain the scheduled queues, and lower each rate to the bits that were there to send."""
     sizes, users = boxed_sizes[0], queues.shape[1] // 2
-    # Touch the memory that draining needs. With no branch between them, the cells' waits overlap.
-    for n in range(len(slots)):
-        for link in (max(slots[n].ul_user, 0), users + max(slots[n].dl_user, 0)):
-            delays[n, _bin_of(now + 1 - born[n, link, queues[n, link].head])] += 0.0
     for n in range(len(slots)):
         slot = slots[n]
         if slot.ul_user >= 0:
@@ -145,12 +142,26 @@ def observe(queues: Array, boxed_sizes: Array, now: int, out: Array, first: int)
 
 
 @kernel
-def count_waiting(queues: Array, born: Array, delays: Floats, now: int) -> None:
-    """Count the packets still queued at their age so far: starving a link must not hide them."""
+def sum_up_delays(
+    queues: Array, born: Array, delays: Floats, now: int, counts: Floats, means: Floats, p95: Ints
+) -> None:
+    """Write each cell's mean delay, and the bin of its 95th percentile. ``counts`` is scratch.
+
+    Packets still queued count at their age so far: starving a link must not hide them.
+    """
     for n in range(len(queues)):
+        packets, total = 0.0, 0
+        for k in range(len(counts)):
+            counts[k] = delays[n, k]
+            packets += counts[k]
         for link in range(queues.shape[1]):
             queue = queues[n, link]
+            packets, total = packets + queue.packets, total + queue.delay_sum
             for k in range(queue.packets):
                 delay = now - born[n, link, _after(queue.head, k, born.shape[2])]
-                delays[n, _bin_of(delay)] += 1
-                queue.delay_sum += delay
+                counts[bin_of(delay)] += 1
+                total += delay
+        place, below = 0, counts[0]
+        while below < 0.95 * packets:
+            place, below = place + 1, below + counts[place + 1]
+        means[n], p95[n] = total / max(packets, 1.0), place

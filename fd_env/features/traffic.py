@@ -36,7 +36,7 @@ class Traffic(Feature):
         sizes = config.packet_bits, bits_per_slot(config), config.queue_packets
         self._sizes = np.array([sizes], queues.SIZES)
         self._born = np.zeros((*shape, config.queue_packets), np.int32)
-        self._delays = np.zeros((len(episodes), queues.BINS))
+        self._delays = np.zeros((len(episodes), queues.bin_of(config.episode_slots + 1) + 1))
         self._cost, self._now = np.zeros(len(episodes)), 0
         self._unpaid_drops = np.zeros(len(episodes))
         self._admit()
@@ -72,22 +72,17 @@ class Traffic(Feature):
         return cap_rates(rates, table, self._queues["queued_bits"] / bits_per_slot(self.config))
 
     def totals(self) -> dict[str, Array]:
-        delays, waiting = self._delays.copy(), self._queues.copy()
-        queues.count_waiting(waiting, self._born, delays, self._now)
-        below = delays.cumsum(axis=1)
-        column = (below >= 0.95 * below[:, -1:]).argmax(axis=1)
+        count, bins = self._delays.shape
+        means, column = np.empty(count), np.empty(count, np.int64)
+        kept = self._queues, self._born, self._delays
+        queues.sum_up_delays(*kept, self._now, np.empty(bins), means, column)
         wide = np.floor(queues.EXACT_SLOTS * queues.GROWTH ** (column - queues.EXACT_SLOTS))
         return {
-            "delay_mean_ms": waiting["delay_sum"].sum(axis=1)
-            / np.maximum(below[:, -1], 1)
-            * self.config.slot_ms,
+            "delay_mean_ms": means * self.config.slot_ms,
             "delay_p95_ms": np.where(column > queues.EXACT_SLOTS, wide, column)
             * self.config.slot_ms,
             "queue_cost": self._cost / self._now,
-            **{
-                name: self._queues[name].reshape(len(delays), 2, -1).copy()
-                for name in queues.TOTALS
-            },
+            **{name: self._queues[name].reshape(count, 2, -1).copy() for name in queues.TOTALS},
         }
 
     def _admit(self) -> None:
