@@ -8,7 +8,19 @@ import numpy as np
 
 from fd_env.compiled import kernel
 from fd_env.config import CellConfig
-from fd_env.core import Array, Episode, Floats, Stream, normals, num_gains, splitmix, states_of
+from fd_env.core import (
+    Array,
+    Episode,
+    Floats,
+    Stream,
+    load,
+    normal,
+    normals,
+    num_gains,
+    splitmix,
+    states_of,
+    store,
+)
 
 _LIGHT_M_PER_S = 299_792_458.0
 
@@ -64,17 +76,21 @@ def slot_correlation(config: CellConfig, slots: int = 1) -> float:
 
 
 @kernel
-def _evolve(correlation: float, coefficients: Floats, noise: Floats, out: Floats) -> None:
-    """Coefficients (N, M, 2) and noise (N, slots, M, 2) hold real and imaginary parts."""
+def _evolve(correlation: float, states: Array, coefficients: Floats, out: Floats) -> None:
+    """Coefficients (N, M, 2) hold real and imaginary parts."""
     fresh = math.sqrt(1.0 - correlation**2)
     for n in range(len(coefficients)):
+        state, now = load(states, n), coefficients[n]
         for slot in range(len(out)):
-            now, new, row = coefficients[n], noise[n, slot], out[slot, n]
+            row = out[slot, n]
             for m in range(len(row)):
-                real = correlation * now[m, 0] + fresh * new[m, 0]
-                imaginary = correlation * now[m, 1] + fresh * new[m, 1]
+                noise_real, state = normal(state)
+                noise_imaginary, state = normal(state)
+                real = correlation * now[m, 0] + fresh * noise_real
+                imaginary = correlation * now[m, 1] + fresh * noise_imaginary
                 now[m, 0], now[m, 1] = real, imaginary
                 row[m] = (real * real + imaginary * imaginary) / 2
+        store(states, n, state)
 
 
 class GaussMarkov:
@@ -86,5 +102,4 @@ class GaussMarkov:
         self._coefficients = normals(self._states, num_gains(config.num_users), 2)
 
     def fill(self, out: Floats) -> None:
-        noise = normals(self._states, len(out), out.shape[2], 2)
-        _evolve(self._correlation, self._coefficients, noise, out)
+        _evolve(self._correlation, self._states, self._coefficients, out)

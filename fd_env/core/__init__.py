@@ -1,7 +1,7 @@
 """What every layer uses: array types, the numbering of links, scales, randomness, errors."""
 
 from fd_env.core.arrays import Array, Bools, Floats, Ints, Record
-from fd_env.core.draws import load, normals, poisson, states_of, store, uniform
+from fd_env.core.draws import load, normal, normals, poisson, states_of, store, uniform
 from fd_env.core.links import (
     FD,
     HD,
@@ -68,6 +68,7 @@ __all__ = [
     "join_gains",
     "load",
     "lower_case",
+    "normal",
     "normals",
     "num_gains",
     "pair_column",

@@ -16,6 +16,7 @@ from fd_env.core.arrays import Array, Floats
 from fd_env.core.seeding import Episode, Stream, streams
 
 _LARGE_MEAN = 10.0  # where NumPy changes its method for Poisson draws
+_WIDTHS = np.concatenate([wi_double, -wi_double])  # of the ziggurat's layers, with each sign
 
 
 class State(NamedTuple):
@@ -62,13 +63,12 @@ def uniform(state: State) -> tuple[float, State]:
 
 
 @inline
-def _normal(state: State) -> tuple[float, State]:
+def normal(state: State) -> tuple[float, State]:
     """Marsaglia and Tsang's ziggurat: 8 bits pick a layer, 1 the sign, and 52 a place in it."""
     while True:
         bits, state = _bits(state)
         layer, place = bits & np.uint64(255), (bits >> np.uint64(9)) & np.uint64(2**52 - 1)
-        sign = 1 - 2 * np.int64((bits >> np.uint64(8)) & np.uint64(1))
-        value = float(np.int64(place) * wi_double[layer] * sign)
+        value = float(np.int64(place) * _WIDTHS[bits & np.uint64(511)])
         if place < ki_double[layer]:
             return value, state
         if layer == 0:
@@ -95,7 +95,7 @@ def _normals(states: Array, out: Floats) -> None:
     for n in range(len(out)):
         state, row = load(states, n), out[n]
         for k in range(len(row)):
-            row[k], state = _normal(state)
+            row[k], state = normal(state)
         store(states, n, state)
 
 

@@ -47,16 +47,19 @@ def _switch(states: Array, chances: _Chances, on: Bools, out: Ints) -> None:
 
 
 @kernel
-def _count(states: Array, means: Floats, chances_of_none: Floats, out: Ints) -> None:
-    """Replace each 1 in ``out`` (slots, N, 2K) by a Poisson draw with its link's mean."""
+def _count(states: Array, means: Floats, chances_of_none: Floats, out: Ints, busy: Ints) -> None:
+    """Replace each 1 in ``out`` (slots, N, 2K) by a Poisson draw. ``busy`` (2K) is scratch."""
     for n in range(len(states)):
         state = load(states, n)
         for slot in range(len(out)):
-            for link in range(len(means)):
-                if out[slot, n, link] and means[link] > 0.0:
-                    out[slot, n, link], state = poisson(state, means[link], chances_of_none[link])
-                else:
-                    out[slot, n, link] = 0
+            row, count = out[slot, n], np.uint64(0)
+            for link in range(len(means)):  # list the links first, with no branch to mispredict
+                row[link] *= means[link] > 0.0
+                busy[count] = link
+                count += np.uint64(row[link])
+            for k in range(count):
+                place = np.uint64(busy[k])
+                row[place], state = poisson(state, means[place], chances_of_none[place])
         store(states, n, state)
 
 
@@ -84,7 +87,8 @@ class Arrivals:
             self._block, self._row = np.ones_like(self._block), 0
             if self._bursts:
                 _switch(self._switches, self._bursts, self._on, self._block)
-            _count(self._counters, self._means, self._chances_of_none, self._block)
+            busy = np.empty(len(self._means), np.int64)
+            _count(self._counters, self._means, self._chances_of_none, self._block, busy)
         self._row += 1
         packets: Ints = self._block[self._row - 1]
         return packets

@@ -9,10 +9,13 @@ from fd_env.core import Array, Floats, Ints, Record, squash
 from fd_env.features.fairness import DEMAND
 
 TOTALS = ("arrived_bits", "sent_bits", "dropped_bits", "queued_bits")
+BATCH = record_type([("born", "i4"), ("packets", "i4")])
+"""The packets of a queue that arrived in one slot. They wait in a ring of batches."""
 QUEUE = record_type(
-    [(name, "i8") for name in (*TOTALS, "packets", "head", "head_born", "delay_sum")]
+    [(name, "i8") for name in (*TOTALS, "delay_sum")]
+    + [(name, "i4") for name in ("packets", "head", "tail", "head_born")]
 )
-"""The slots in which its packets were born are in a ring, with the oldest at ``head``."""
+"""``head`` is the place of the oldest batch in the ring, and ``tail`` that of the next to come."""
 BACKLOG_KNEE = 30.0  # in slots at 1 bit/s/Hz
 AGE_KNEE = 60.0  # in slots
 
@@ -34,15 +37,14 @@ def bin_of(slots: int) -> int:
 
 
 @inline
-def _after(place: int, steps: int, room: int) -> int:
-    """A later place in a ring, at most once around."""
-    return place + steps - (room if place + steps >= room else 0)
+def _next(place: int, ring: Array) -> int:
+    return place + 1 if place + 1 < len(ring) else 0
 
 
 @kernel
 def admit(
     queues: Array,
-    born: Array,
+    rings: Array,
     packets: Ints,
     packet_bits: int,
     now: int,
@@ -51,17 +53,17 @@ def admit(
     drops: Floats,
 ) -> None:
     """Queue the packets that fit, count each cell's drops, and set the links' demands."""
-    room = born.shape[2]
+    room = rings.shape[2]
     for n in range(len(packets)):
         drops[n] = 0.0
         for link in range(packets.shape[1]):
             queue, count = queues[n, link], packets[n, link]
             if count:
                 kept = min(count, room - queue.packets)
-                ring, tail = born[n, link], _after(queue.head, queue.packets, room)
-                for _ in range(kept):
-                    ring[np.uint64(tail)] = now
-                    tail = _after(tail, 1, room)
+                if kept:
+                    batch = rings[n, link, np.uint64(queue.tail)]
+                    batch.born, batch.packets = now, kept
+                    queue.tail = _next(queue.tail, rings[n, link])
                 queue.head_born = queue.head_born if queue.packets else now
                 queue.packets += kept
                 queue.queued_bits += kept * packet_bits
@@ -73,25 +75,28 @@ def admit(
 
 @inline
 def _drain(
-    queue: Record, born: Array, delays: Floats, sizes: Record, now: int, rate: float
+    queue: Record, ring: Array, delays: Floats, sizes: Record, now: int, rate: float
 ) -> float:
     """Send from one queue. Returns the rate of the bits that were there to send."""
     bits = min(queue.queued_bits, int(rate * sizes.slot_bits + 1e-6))
-    left, packets, head, delay_sum = queue.queued_bits - bits, queue.packets, queue.head, 0
-    while (packets - 1) * sizes.packet_bits >= left:
-        delay = now + 1 - int(born[np.uint64(head)])
-        delays[np.uint64(bin_of(delay))] += 1
-        packets, head, delay_sum = packets - 1, _after(head, 1, len(born)), delay_sum + delay
-    queue.queued_bits, queue.packets, queue.head_born = left, packets, born[head]
-    queue.head = head * (packets > 0)  # short queues keep to the part of the ring that is cached
+    queue.queued_bits -= bits
     queue.sent_bits += bits
-    queue.delay_sum += delay_sum
+    finished = queue.packets - (queue.queued_bits + sizes.packet_bits - 1) // sizes.packet_bits
+    queue.packets -= finished
+    while finished:
+        batch = ring[np.uint64(queue.head)]
+        packets, delay = min(finished, np.int64(batch.packets)), now + 1 - np.int64(batch.born)
+        delays[np.uint64(bin_of(delay))] += packets
+        queue.delay_sum += packets * delay
+        batch.packets, finished = batch.packets - packets, finished - packets
+        queue.head = queue.head if batch.packets else _next(queue.head, ring)
+    queue.head_born = ring[np.uint64(queue.head)].born
     return float(bits / sizes.slot_bits)
 
 
 @kernel
 def send(
-    queues: Array, born: Array, delays: Floats, slots: Array, boxed_sizes: Array, now: int
+    queues: Array, rings: Array, delays: Floats, slots: Array, boxed_sizes: Array, now: int
 ) -> None:
     """Drain the scheduled queues, and lower each rate to the bits that were there to send."""
     sizes, users = boxed_sizes[0], queues.shape[1] // 2
@@ -100,12 +105,12 @@ def send(
         if slot.ul_user >= 0:
             link = slot.ul_user
             slot.rate_ul = _drain(
-                queues[n, link], born[n, link], delays[n], sizes, now, slot.rate_ul
+                queues[n, link], rings[n, link], delays[n], sizes, now, slot.rate_ul
             )
         if slot.dl_user >= 0:
             link = users + slot.dl_user
             slot.rate_dl = _drain(
-                queues[n, link], born[n, link], delays[n], sizes, now, slot.rate_dl
+                queues[n, link], rings[n, link], delays[n], sizes, now, slot.rate_dl
             )
 
 
@@ -143,7 +148,7 @@ def observe(queues: Array, boxed_sizes: Array, now: int, out: Array, first: int)
 
 @kernel
 def sum_up_delays(
-    queues: Array, born: Array, delays: Floats, now: int, counts: Floats, means: Floats, p95: Ints
+    queues: Array, rings: Array, delays: Floats, now: int, counts: Floats, means: Floats, p95: Ints
 ) -> None:
     """Write each cell's mean delay, and the bin of its 95th percentile. ``counts`` is scratch.
 
@@ -157,10 +162,13 @@ def sum_up_delays(
         for link in range(queues.shape[1]):
             queue = queues[n, link]
             packets, total = packets + queue.packets, total + queue.delay_sum
-            for k in range(queue.packets):
-                delay = now - born[n, link, _after(queue.head, k, born.shape[2])]
-                counts[bin_of(delay)] += 1
-                total += delay
+            place, left = np.int64(queue.head), np.int64(queue.packets)
+            while left:
+                batch = rings[n, link, place]
+                delay = now - np.int64(batch.born)
+                counts[bin_of(delay)] += batch.packets
+                total += delay * batch.packets
+                place, left = _next(place, rings[n, link]), left - batch.packets
         place, below = 0, counts[0]
         while below < 0.95 * packets:
             place, below = place + 1, below + counts[place + 1]

@@ -8,7 +8,17 @@ import numpy as np
 from fd_env.channel import typical_udi_gain
 from fd_env.compiled import boxed, kernel
 from fd_env.config import CellConfig
-from fd_env.core import Array, Block, Episode, Floats, Stream, normals, states_of
+from fd_env.core import (
+    Array,
+    Block,
+    Episode,
+    Floats,
+    Stream,
+    load,
+    normal,
+    states_of,
+    store,
+)
 from fd_env.features.fairness import SERVED, Ledger
 from fd_env.features.feature import Feature
 from fd_env.radio import ROUNDING, cancels, make_radio, pair_ratios, rate, sinr
@@ -35,23 +45,31 @@ def _decode(boxed_radio: Array, users: int, gains: Floats, slots: Array, counts:
 
 @kernel
 def _report(
-    error: float, spreads: Floats, noise: Floats, gains: Floats, now: int, ring: Floats, out: Floats
+    error: float, spreads: Floats, states: Array, gains: Floats, now: int, ring: Floats, out: Floats
 ) -> None:
     """Send the reports of some slots' gains, and write those that arrive into ``out``.
 
     ``ring`` (delay + 1, N, reported gains) holds the reports under way.
     """
-    for slot in range(len(gains)):
-        sent, arrived = ring[(now + slot) % len(ring)], ring[(now + slot + 1) % len(ring)]
-        for n in range(ring.shape[1]):
-            for m in range(ring.shape[2]):
+    reported, start = ring.shape[2], now % len(ring)
+    for n in range(ring.shape[1]):
+        state, sent = load(states, n), start
+        for slot in range(len(gains)):
+            arrived = sent + 1 if sent + 1 < len(ring) else 0
+            for m in range(reported):
                 report = gains[slot, n, m]
                 if error > 0.0:
-                    real = math.sqrt((1 - error) * report) + noise[n, slot, m, 0] * spreads[n, m]
-                    imaginary = noise[n, slot, m, 1] * spreads[n, m]
+                    noise_real, state = normal(state)
+                    noise_imaginary, state = normal(state)
+                    real = math.sqrt((1 - error) * report) + noise_real * spreads[n, m]
+                    imaginary = noise_imaginary * spreads[n, m]
                     report = real * real + imaginary * imaginary
-                sent[n, m] = report
-                out[slot, n, m] = arrived[n, m]
+                ring[np.uint64(sent), n, m] = report
+                out[slot, n, m] = ring[np.uint64(arrived), n, m]
+            for _ in range(2 * (gains.shape[2] - reported) if error > 0.0 else 0):
+                state = normal(state)[1]  # so that the noise is the same whatever is reported
+            sent = arrived
+        store(states, n, state)
 
 
 class Reports(Feature):
@@ -104,8 +122,7 @@ class Reports(Feature):
         error, slots = self.config.report_error, len(gains)
         if len(self._known) < slots:  # what is never reported stays at its known mean
             self._known = np.repeat(self._known_mean[None], slots, axis=0)
-        noise = normals(self._states, slots if error > 0 else 0, gains.shape[2], 2)
-        _report(error, self._spreads, noise, gains, self._now, self._under_way, self._known)
+        _report(error, self._spreads, self._states, gains, self._now, self._under_way, self._known)
         self._now += slots
         return self._known[:slots]
 

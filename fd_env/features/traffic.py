@@ -35,7 +35,7 @@ class Traffic(Feature):
         self._queues = np.zeros(shape, queues.QUEUE)
         sizes = config.packet_bits, bits_per_slot(config), config.queue_packets
         self._sizes = np.array([sizes], queues.SIZES)
-        self._born = np.zeros((*shape, config.queue_packets), np.int32)
+        self._rings = np.zeros((*shape, config.queue_packets), queues.BATCH)
         self._delays = np.zeros((len(episodes), queues.bin_of(config.episode_slots + 1) + 1))
         self._cost, self._now = np.zeros(len(episodes)), 0
         self._unpaid_drops = np.zeros(len(episodes))
@@ -57,7 +57,7 @@ class Traffic(Feature):
         queues.observe(self._queues, self._sizes, self._now, out, first)
 
     def deliver(self, slots: Array, gains: Floats) -> None:
-        queues.send(self._queues, self._born, self._delays, slots, self._sizes, self._now)
+        queues.send(self._queues, self._rings, self._delays, slots, self._sizes, self._now)
 
     def close_slot(self, rewards: Floats) -> None:
         config, drops = self.config, self._unpaid_drops
@@ -74,13 +74,13 @@ class Traffic(Feature):
     def totals(self) -> dict[str, Array]:
         count, bins = self._delays.shape
         means, column = np.empty(count), np.empty(count, np.int64)
-        kept = self._queues, self._born, self._delays
+        kept = self._queues, self._rings, self._delays
         queues.sum_up_delays(*kept, self._now, np.empty(bins), means, column)
         wide = np.floor(queues.EXACT_SLOTS * queues.GROWTH ** (column - queues.EXACT_SLOTS))
+        p95 = np.where(column > queues.EXACT_SLOTS, wide, column)
         return {
             "delay_mean_ms": means * self.config.slot_ms,
-            "delay_p95_ms": np.where(column > queues.EXACT_SLOTS, wide, column)
-            * self.config.slot_ms,
+            "delay_p95_ms": p95 * self.config.slot_ms,
             "queue_cost": self._cost / self._now,
             **{name: self._queues[name].reshape(count, 2, -1).copy() for name in queues.TOTALS},
         }
@@ -88,7 +88,7 @@ class Traffic(Feature):
     def _admit(self) -> None:
         queues.admit(
             self._queues,
-            self._born,
+            self._rings,
             self._arrivals.next(),
             self.config.packet_bits,
             self._now,
