@@ -14,8 +14,9 @@ from numba.core import event
 
 from fd_env.compiled.cache import announce, keep_on_disk
 from fd_env.compiled.linking import OPTIONS, KernelCompiler, link_into_kernels
+from fd_env.compiled.prefetch import prefetch
 
-__all__ = ["boxed", "inline", "kernel", "pasted", "record_type", "subroutine"]
+__all__ = ["boxed", "inline", "kernel", "pasted", "prefetch", "record_type", "subroutine"]
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fd_env.compiled import inline, kernel, record_type
+from fd_env.compiled import inline, kernel, prefetch, record_type
 from fd_env.core import Array, Floats, Ints, Record, squash
 from fd_env.features.fairness import DEMAND
 
@@ -12,10 +12,11 @@ TOTALS = ("arrived_bits", "sent_bits", "dropped_bits", "queued_bits")
 BATCH = record_type([("born", "i4"), ("packets", "i4")])
 """The packets of a queue that arrived in one slot. They wait in a ring of batches."""
 QUEUE = record_type(
-    [(name, "i8") for name in (*TOTALS, "delay_sum")]
-    + [(name, "i4") for name in ("packets", "head", "tail", "head_born")]
+    [(name, "i8") for name in (*TOTALS, "delay_sum", "packets", "head_born")]
+    + [("head", "i4"), ("tail", "i4")]  # 64 bytes in all: one line of a processor's cache
 )
 """``head`` is the place of the oldest batch in the ring, and ``tail`` that of the next to come."""
+_LOOK_AHEAD = 6  # cells: about the time that memory takes to answer
 BACKLOG_KNEE = 30.0  # in slots at 1 bit/s/Hz
 AGE_KNEE = 60.0  # in slots
 
@@ -85,7 +86,7 @@ def _drain(
     queue.packets -= finished
     while finished:
         batch = ring[np.uint64(queue.head)]
-        packets, delay = min(finished, np.int64(batch.packets)), now + 1 - np.int64(batch.born)
+        packets, delay = min(finished, int(batch.packets)), now + 1 - int(batch.born)
         delays[np.uint64(bin_of(delay))] += packets
         queue.delay_sum += packets * delay
         batch.packets, finished = batch.packets - packets, finished - packets
@@ -101,6 +102,11 @@ def send(
     """Drain the scheduled queues, and lower each rate to the bits that were there to send."""
     sizes, users = boxed_sizes[0], queues.shape[1] // 2
     for n in range(len(slots)):
+        soon = min(n + _LOOK_AHEAD, len(slots) - 1)
+        for link in (max(slots[soon].ul_user, 0), users + max(slots[soon].dl_user, 0)):
+            queue = queues[soon, link]
+            prefetch(rings[soon, link], int(queue.head))
+            prefetch(delays[soon], min(now + 1 - queue.head_born, EXACT_SLOTS))
         slot = slots[n]
         if slot.ul_user >= 0:
             link = slot.ul_user
@@ -162,10 +168,10 @@ def sum_up_delays(
         for link in range(queues.shape[1]):
             queue = queues[n, link]
             packets, total = packets + queue.packets, total + queue.delay_sum
-            place, left = np.int64(queue.head), np.int64(queue.packets)
+            place, left = int(queue.head), queue.packets
             while left:
                 batch = rings[n, link, place]
-                delay = now - np.int64(batch.born)
+                delay = now - int(batch.born)
                 counts[bin_of(delay)] += batch.packets
                 total += delay * batch.packets
                 place, left = _next(place, rings[n, link]), left - batch.packets
