@@ -12,6 +12,7 @@ from torch.distributions import Categorical
 
 CELLS, SLOTS, EPOCHS, BATCH, CLIP, RATE = 256, 16, 3, 1024, 0.2, 3e-3
 GAMMA = 0.1  # the prices in the reward already stand for most of the future
+FAIRNESS_STEP = 0.8  # a plain network follows prices roughly, so they must rise faster
 
 
 class Agent(nn.Module):
@@ -53,7 +54,8 @@ def slots(agent, cells, seed):
 def train(steps, seed):
     torch.manual_seed(seed)
     agent = Agent(gym.make("fd_env:FDCell-v0"))
-    experience = slots(agent, gym.make_vec("FDCell-v0", CELLS, episode_slots=200), seed * CELLS)
+    cells = gym.make_vec("FDCell-v0", CELLS, episode_slots=200, fairness_step=FAIRNESS_STEP)
+    experience = slots(agent, cells, seed * CELLS)
     optimizer, rounds = torch.optim.Adam(agent.parameters(), RATE), steps // (CELLS * SLOTS)
     for done in range(rounds):
         optimizer.param_groups[0]["lr"] = RATE * (1 - done / rounds)
