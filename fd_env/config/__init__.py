@@ -1,7 +1,7 @@
 """The options of a cell, users' own data among them, and their checks."""
 
 from fd_env.config.cell import CellConfig, config_of
-from fd_env.config.channel_options import OFFICE_DEFAULTS, check_model_methods
+from fd_env.config.channel_options import CHANNEL_MODELS, OFFICE_DEFAULTS, check_model_methods
 from fd_env.config.conflicts import load_trace
 from fd_env.config.data.held import is_label
 from fd_env.config.data.rate_tables import MAX_RATE_STEPS, RATE_MODELS
@@ -12,6 +12,7 @@ from fd_env.config.options import MAX_POWER_LEVELS
 from fd_env.config.presets import PRESETS
 
 __all__ = [
+    "CHANNEL_MODELS",
     "FORMAT_VERSION",
     "MAX_POWER_LEVELS",
     "MAX_RATE_STEPS",

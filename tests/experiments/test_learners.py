@@ -66,6 +66,7 @@ def test_each_setting_is_trained_once_for_each_seed_and_the_best_is_stored(tmp_p
     assert len(list(out.glob("tensorboard/w/setting-*/seed-*/0000-rewards.json"))) == 2 * 2
     summary, tuning = (pd.read_csv(out / f"{name}.csv") for name in ("summary", "tuning"))
     best = json.loads(summary["tuned"][0])
+    assert (summary["tuned_at_edge"][0] == "stride") == (best["stride"] == 2)
     folders = [out / f"agents/w/seed-{seed}" for seed in (0, 1)]
     starts = [int((folder / "first.txt").read_text()) - best["pace"] for folder in folders]
     assert starts[0] != starts[1]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import fd_env
-from fd_env.config import CellConfig
+from fd_env.config import CHANNEL_MODELS, CellConfig
 from fd_experiments.playing import Maker, Scoring, batches, limit_cells
 from fd_experiments.running import training, work
 from fd_experiments.running.names import safe_names
@@ -149,7 +149,7 @@ class Graph:
 
     def _limit(self, name: str, cell: CellConfig, seeds: range) -> list[str]:
         """Of the user's code and files only a channel's count, so a suite's parts share these."""
-        own_channel = cell.channel_trace is not None or ":" in str(cell.channel_model)
+        own_channel = cell.channel_trace is not None or cell.channel_model not in CHANNEL_MODELS
         inputs, slots = self._inputs if own_channel else Inputs(), cell.episode_slots
         chunks = [seeds[n : n + _BOUND_EPISODES] for n in range(0, len(seeds), _BOUND_EPISODES)]
         return [
