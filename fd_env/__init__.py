@@ -3,8 +3,11 @@
 import gymnasium
 
 from fd_env.channel import IndoorOffice, Links, export_trace
-from fd_env.config import PRESETS, CellConfig
+from fd_env.config import NETWORK_ID, PRESETS, CellConfig, NetworkConfig
 from fd_env.env import FDCellEnv
+from fd_env.multiagent import parallel_env
+from fd_env.network import unpack_state
+from fd_env.network_env import FDNetworkEnv, FDNetworkVectorEnv
 from fd_env.radio import optimal_power
 from fd_env.spaces import action_table, decode_action, encode_action, unpack_observation
 from fd_env.vector_env import FDCellVectorEnv
@@ -14,14 +17,19 @@ __all__ = [
     "CellConfig",
     "FDCellEnv",
     "FDCellVectorEnv",
+    "FDNetworkEnv",
+    "FDNetworkVectorEnv",
     "IndoorOffice",
     "Links",
+    "NetworkConfig",
     "action_table",
     "decode_action",
     "encode_action",
     "export_trace",
     "optimal_power",
+    "parallel_env",
     "unpack_observation",
+    "unpack_state",
 ]
 
 for _id, _options in PRESETS.items():
@@ -31,3 +39,6 @@ for _id, _options in PRESETS.items():
         vector_entry_point="fd_env:FDCellVectorEnv",
         kwargs=_options,
     )
+gymnasium.register(
+    NETWORK_ID, "fd_env:FDNetworkEnv", vector_entry_point="fd_env:FDNetworkVectorEnv"
+)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fd_env.channel import Channel, open_source, ratios
+from fd_env.channel import Channel, Source, open_source, ratios
 from fd_env.compiled import boxed
 from fd_env.config import CellConfig
 from fd_env.core import Array, Bools, Episode, Floats, Ints
@@ -18,11 +18,13 @@ _BLOCK_GAINS = 96_000  # gains drawn at once: few enough to stay in the processo
 class Cells:
     """One episode of N cells: plan on the known gains, deliver, book the slot, move on."""
 
-    def __init__(self, config: CellConfig, episodes: Sequence[Episode]) -> None:
+    def __init__(
+        self, config: CellConfig, episodes: Sequence[Episode], source: Source | None = None
+    ) -> None:
         self.config, self.count, self.slot = config, len(episodes), 0
         self._layout, self._actions = layout_of(config), actions_of(config)
         self.radio, self._boxed_radio = self._layout.radio, boxed(self._layout.radio)
-        self.source = open_source(config, episodes)
+        self.source = source or open_source(config, episodes)
         self.ledger = Ledger(config, self.count)
         self.slots = np.zeros(self.count, TRANSMISSION)
         self.rewards = np.zeros(self.count)
@@ -38,7 +40,7 @@ class Cells:
             self._layout.slices[feature.blocks(config)[0].name].start for feature in self._features
         ]
 
-        rows = min(max(_BLOCK_GAINS // mean.size, 1), 256, config.episode_slots + 1)
+        rows = min(max(_BLOCK_GAINS // self._gains_in_a_slot(), 1), 256, config.episode_slots + 1)
         self._gains = self._block = np.empty((rows, *mean.shape))
         self._next_block()
 
@@ -55,19 +57,8 @@ class Cells:
 
     def step(self, choices: Ints, powers: Floats | None) -> None:
         """Run one slot on checked actions. The outcome is in ``slots`` and ``rewards``."""
-        config, actions, ledger, slots = self.config, self._actions, self.ledger, self.slots
-        transmit(
-            self._boxed_radio,
-            actions.table,
-            actions.margins,
-            config.num_users,
-            self._known[self._row],
-            choices,
-            powers,
-            slots,
-        )
-        if self.sinrs is not None:
-            true_sinrs(self.radio, config.num_users, self._gains[self._row], slots, self.sinrs)
+        config, ledger, slots = self.config, self.ledger, self.slots
+        self._transmit(choices, powers)
         for feature in self._features:
             feature.deliver(slots, self._gains[self._row])
         step = config.fairness_step
@@ -111,12 +102,22 @@ class Cells:
         if config.window_slots is None:
             return actions.masks(allowed)
         gains = self._known[self._row]
-        rates = plan_all(self.radio, actions.table, actions.margins, config.num_users, gains)[1]
-        table = np.tile(actions.table, (len(actions.margins), 1))
+        rates = plan_all(self.radio, actions.rows, actions.margins, config.num_users, gains)[1]
+        table = np.tile(actions.rows, (len(actions.margins), 1))
         for feature in self._features:
             rates = feature.usable(rates, table)
             allowed &= feature.allowed(rates, table)
         return actions.masks(allowed)
+
+    def _gains_in_a_slot(self) -> int:
+        return self.source.mean.size
+
+    def _transmit(self, choices: Ints, powers: Floats | None) -> None:
+        actions, users, slots = self._actions, self.config.num_users, self.slots
+        radio, known = self._boxed_radio, self._known[self._row]
+        transmit(radio, actions.table, actions.margins, users, known, choices, powers, slots)
+        if self.sinrs is not None:
+            true_sinrs(self.radio, users, self._gains[self._row], slots, self.sinrs)
 
     def _next_block(self) -> None:
         self._before_block = self._gains[-1].copy()

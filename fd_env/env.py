@@ -9,7 +9,8 @@ from gymnasium.error import ResetNeeded
 
 from fd_env.cells import Cells
 from fd_env.channel import Channel
-from fd_env.core import Bools, Floats, Seeder, check_seed
+from fd_env.config import CellConfig
+from fd_env.core import Bools, Episode, Floats, Seeder, check_seed
 from fd_env.keywords import ModeOrOptions, read_keywords
 from fd_env.radio import TRANSMISSION
 from fd_env.rendering import RENDER_MODES, Viewer
@@ -60,9 +61,10 @@ class FDCellEnv(gym.Env[Any, Any]):
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+    _config_type: type[CellConfig] = CellConfig
 
     def __init__(self, render_mode: ModeOrOptions = None, **options: Any) -> None:
-        self.render_mode, self.config = read_keywords(render_mode, options)
+        self.render_mode, self.config = read_keywords(render_mode, options, self._config_type)
         self.metadata = deepcopy(self.metadata)  # vector envs and wrappers write to it
         self._last_slot = self.config.episode_slots
         self._actions = actions_of(self.config)
@@ -93,7 +95,7 @@ class FDCellEnv(gym.Env[Any, Any]):
         seed = check_seed(seed)
         check_no_options(options)
         super().reset(seed=seed)
-        self._cells = Cells(self.config, [self._seeder.next(self.np_random, seed)])
+        self._cells = self._start([self._seeder.next(self.np_random, seed)])
         self._last_slot = min([self.config.episode_slots, *limits_around(self)])
         if self.render_mode == "human":
             self.render()
@@ -130,3 +132,6 @@ class FDCellEnv(gym.Env[Any, Any]):
     def close(self) -> None:
         """Close the window, if there is one."""
         self._viewer.close()
+
+    def _start(self, episodes: list[Episode]) -> Cells:
+        return Cells(self.config, episodes)

@@ -4,13 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from fd_env.channel import model_of
-from fd_env.config import CellConfig
+from fd_env.config import NETWORK_ID, CellConfig, NetworkConfig
 from fd_env.core import UnknownKeyError, suggest
 from fd_env.rendering import check_render_mode
 
 ModeOrOptions = str | Mapping[str, Any] | CellConfig | None
 
 _ELSEWHERE = {
+    **dict.fromkeys(
+        NetworkConfig.model_fields.keys() - CellConfig.model_fields.keys(),
+        f"it is an option of {NETWORK_ID}",
+    ),
     "seed": "pass it to reset(seed=...)",
     "num_envs": "pass it to gym.make_vec",
     "max_episode_steps": "use episode_slots, or pass it to gym.make",
@@ -19,18 +23,22 @@ _ELSEWHERE = {
 }
 
 
-def read_keywords(first: ModeOrOptions, keywords: dict[str, Any]) -> tuple[str | None, CellConfig]:
+def read_keywords(
+    first: ModeOrOptions, keywords: dict[str, Any], kind: type[CellConfig]
+) -> tuple[str | None, CellConfig]:
     """The render mode and the cell. ``first`` is the mode, or options that keywords override."""
     if isinstance(first, CellConfig):
+        if type(first) is not kind:
+            raise ValueError(f"this env takes a {kind.__name__}, not a {type(first).__name__}")
         first = first.model_dump(exclude_unset=True)
     options = {**(first if isinstance(first, Mapping) else {"render_mode": first}), **keywords}
     render_mode = check_render_mode(options.pop("render_mode", None))
     for key in options:
-        if key not in CellConfig.model_fields:
-            fix = _ELSEWHERE.get(key) or suggest(key, CellConfig.model_fields)
+        if key not in kind.model_fields:
+            fix = _ELSEWHERE.get(key) or suggest(key, kind.model_fields)
             # TorchRL offers each env a frameskip, and withdraws it on seeing Python's own words.
             cause = f"the env got an unexpected keyword argument {key!r}"
             raise UnknownKeyError((key,), f"unknown key; {fix} ({cause})")
-    config = CellConfig(**options)
+    config = kind(**options)
     model_of(config)  # a broken model is refused here, and not by the first reset
     return render_mode, config

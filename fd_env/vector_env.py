@@ -11,8 +11,8 @@ from gymnasium.vector.utils import batch_space, iterate
 
 from fd_env.cells import Cells
 from fd_env.channel import Channel
-from fd_env.config import check_size
-from fd_env.core import Array, Bools, Floats, Seeder, check_seed
+from fd_env.config import CellConfig, check_size
+from fd_env.core import Array, Bools, Episode, Floats, Seeder, check_seed
 from fd_env.env import INFO_KEYS, FDCellEnv, check_no_options, started
 from fd_env.keywords import ModeOrOptions, read_keywords
 from fd_env.rendering import Viewer
@@ -20,7 +20,15 @@ from fd_env.spaces import actions_of, layout_of
 from fd_env.time_limit import check_limit
 
 _MARKS = [f"_{key}" for key in INFO_KEYS]  # Gymnasium's masks of the cells that have each key
-_ONE_ROW_EACH = ("action_masks", "render", "positions", "np_random", "np_random_seed")
+_ONE_ROW_EACH = (
+    "action_masks",
+    "render",
+    "positions",
+    "neighbours",
+    "state",
+    "np_random",
+    "np_random_seed",
+)
 _NEXT_STEP = (AutoresetMode.NEXT_STEP, AutoresetMode.NEXT_STEP.value)
 
 
@@ -31,6 +39,7 @@ class FDCellVectorEnv(VectorEnv[Any, Any, Array]):
     """
 
     metadata = {**FDCellEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    _config_type: type[CellConfig] = CellConfig
 
     def __init__(
         self,
@@ -42,7 +51,7 @@ class FDCellVectorEnv(VectorEnv[Any, Any, Array]):
     ) -> None:
         if options.get("autoreset_mode") in _NEXT_STEP:
             del options["autoreset_mode"]
-        self.render_mode, self.config = read_keywords(render_mode, options)
+        self.render_mode, self.config = read_keywords(render_mode, options, self._config_type)
         self.metadata = deepcopy(self.metadata)  # wrappers write to it
         self.max_episode_steps = check_limit(max_episode_steps)
         slots = self.config.episode_slots
@@ -106,7 +115,7 @@ class FDCellVectorEnv(VectorEnv[Any, Any, Array]):
             self._seeders[n].next(self._rng(n, one)[0], one)
             for n, one in enumerate(self._seeds(seed))
         ]
-        self._cells = Cells(self.config, episodes)
+        self._cells = self._start(episodes)
         return self._layout.shown(self._cells.observe()), {}
 
     def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
@@ -115,7 +124,7 @@ class FDCellVectorEnv(VectorEnv[Any, Any, Array]):
         if cells.slot == self._last_slot:
             observations, info = self.reset()
             return observations, np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), info
-        cells.step(*self._actions.decode(actions, count))
+        cells.step(*self._actions.decode(actions, cells.count))
         copy = bytearray(cells.slots.tobytes())  # records copy fastest as bytes
         slots: Array = np.frombuffer(copy, cells.slots.dtype)
         info = {key: slots[key] for key in INFO_KEYS}
@@ -169,6 +178,9 @@ class FDCellVectorEnv(VectorEnv[Any, Any, Array]):
         """Close the window, if there is one."""
         if hasattr(self, "_viewer"):  # Gymnasium also closes an env whose options were refused
             self._viewer.close()
+
+    def _start(self, episodes: list[Episode]) -> Cells:
+        return Cells(self.config, episodes)
 
     def _rng(self, cell: int, seed: int | None = None) -> tuple[np.random.Generator, int]:
         if seed is not None or cell not in self._rngs:

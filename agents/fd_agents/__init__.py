@@ -14,6 +14,7 @@ from fd_agents.classical import (
     Random,
     RoundRobin,
 )
+from fd_agents.network import TDD, BestResponse, Central, InterferencePricing
 from fd_agents.outcome import ChoiceObservation
 from fd_agents.policy import Policy
 from fd_agents.recipes import Learner
@@ -23,11 +24,15 @@ from fd_agents.slots import Slot
 __all__ = [
     "JSMP",
     "OLLA",
+    "TDD",
+    "BestResponse",
+    "Central",
     "ChoiceObservation",
     "DelayAwareFair",
     "ExpectedUtility",
     "ExpectedUtilityMemory",
     "Greedy",
+    "InterferencePricing",
     "Learner",
     "MaxWeight",
     "Optimal",

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fd_agents.slots import Slot, View
+from fd_agents.slots import CoupledSlot, Slot, View
 from fd_agents.wrapping import require_bare
+from fd_env.config import NETWORK_ID
 from fd_env.core import Array, Floats, Ints
 
 _JUST_STARTED = np.array(1e-30, np.float32)  # above 0, so that every first slot is a step back
@@ -28,10 +29,18 @@ class Policy(View, ABC):
     batched = True
     num_counters = 0
     """How many numbers it keeps for each link. They start each episode at 0."""
+    runs_in: tuple[str, ...] = ("cell", "network")
+    """The envs that it is made for. In a network each cell is one row of the batch."""
 
     def __init__(self, env: Any, backoff_db: float | None = None) -> None:
         super().__init__(env, backoff_db)
-        require_bare(env, type(self).__name__)
+        name, in_network = type(self).__name__, self.actions.in_network
+        if in_network and "network" not in self.runs_in:
+            raise ValueError(f"{name} is for a single cell, and cannot run in {NETWORK_ID}")
+        if not in_network and "cell" not in self.runs_in:
+            raise ValueError(f"{name} is for a network of cells; make the env {NETWORK_ID}")
+        require_bare(env, name)
+        self._slot_type = CoupledSlot if in_network else Slot
         self.counters: Floats = np.zeros((self.num_counters, 0, 0))
         self._elapsed: Array = np.zeros(0)
 
@@ -47,17 +56,25 @@ class Policy(View, ABC):
         Counters restart where the observation shows a new episode or ``episode_start`` is true.
         """
         observations = self.layout.check(observation)
-        batch = observations if observations.ndim == 2 else observations[None]
+        batch = (
+            observations if observations.ndim == 2 else observations.reshape(-1, self.layout.size)
+        )
         self._restart(batch[:, self._elapsed_column], episode_start)
-        slot = Slot(self, batch)
+        slot = self._slot_type(self, batch)
         choices = self.choose(slot)
         if self.config.actions != "schedule":
-            choices = self.actions.encode(choices, slot.powers_of(choices))
+            choices = self.actions.encode(choices, self.powers(slot, choices))
+        if observations.ndim == 3:
+            return choices.reshape(*observations.shape[:2], -1), state
         return (choices if observations.ndim == 2 else choices[0]), state
 
     @abstractmethod
     def choose(self, slot: Slot) -> Ints:
         """A choice for each cell of the batch. ``counters`` is (num_counters, N, 2K)."""
+
+    def powers(self, slot: Slot, choices: Ints) -> Floats:
+        """The powers (N, 2) of the choices, where actions hold any: those of the power rule."""
+        return slot.powers_of(choices)
 
     def _restart(self, elapsed: Array, episode_start: Any) -> None:
         if len(elapsed) != len(self._elapsed):
@@ -65,7 +82,8 @@ class Policy(View, ABC):
             self._elapsed = elapsed
         new = elapsed < self._elapsed
         if episode_start is not None:
-            new |= np.asarray(episode_start, bool)
+            starts = np.asarray(episode_start, bool)
+            new |= starts.repeat(len(new) // starts.size) if self.actions.in_network else starts
         if np.count_nonzero(new):
             self.counters[:, new] = 0
         self._elapsed = np.maximum(elapsed, _JUST_STARTED)

@@ -1,21 +1,35 @@
 """The true gains: drops, motion, mean gains, fading, and the replay of traces."""
 
 from fd_env.channel.fading import slot_correlation
+from fd_env.channel.geometry import drop_users
 from fd_env.channel.models.building import fades_as_rayleigh, model_of, typical_udi_gain
 from fd_env.channel.models.links import Links
 from fd_env.channel.models.office import IndoorOffice
 from fd_env.channel.models.protocol import draw, has_fading
-from fd_env.channel.sources import Channel, episode_gains, export_trace, open_source, ratios
+from fd_env.channel.motion import make_motion
+from fd_env.channel.sources import (
+    Channel,
+    Drawn,
+    Source,
+    episode_gains,
+    export_trace,
+    open_source,
+    ratios,
+)
 
 __all__ = [
     "Channel",
+    "Drawn",
     "IndoorOffice",
     "Links",
+    "Source",
     "draw",
+    "drop_users",
     "episode_gains",
     "export_trace",
     "fades_as_rayleigh",
     "has_fading",
+    "make_motion",
     "model_of",
     "open_source",
     "ratios",

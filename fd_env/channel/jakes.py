@@ -59,8 +59,13 @@ def _powers(
 class Jakes:
     """Rayleigh fading until it is given K factors. A ray arrives from a uniform direction."""
 
-    def __init__(self, config: CellConfig, episodes: Sequence[Episode]) -> None:
-        self._states, gains = states_of(episodes, Stream.FADING), num_gains(config.num_users)
+    def __init__(
+        self, config: CellConfig, episodes: Sequence[Episode], links: int | None = None
+    ) -> None:
+        self._states, gains = (
+            states_of(episodes, Stream.FADING),
+            links or num_gains(config.num_users),
+        )
         self._pace = min(doppler_per_slot(config), 2 * _REACH)  # by then slots share no pulse
         self._run = max(1, int(_RUN_SLOTS / max(self._pace, 1)))
         directions = normals(self._states, 2, 2, gains)

@@ -35,14 +35,25 @@ class Waypoints:
     A point is passed over if the way to it would cross the empty disk around the base station.
     """
 
-    def __init__(self, config: CellConfig, episodes: Sequence[Episode], starts: Floats) -> None:
+    def __init__(
+        self,
+        config: CellConfig,
+        episodes: Sequence[Episode],
+        starts: Floats,
+        rooms: Floats | None = None,
+    ) -> None:
         self._starts, self._pace = starts, (config.speed_kmh or 0) / 3600 * config.slot_ms
         self._legs: list[tuple[Floats, Floats, Floats]] = []  # metres before it, length, heading
         rngs, half = streams(episodes, Stream.MOTION), config.cell_size_m / 2
+        corners = [(-half, half)] * len(rngs) if rooms is None else rooms
         here, walked = starts, np.zeros(starts.shape[:2])
         while walked.min() < self._pace * config.episode_slots:
             shape = _LEGS_AT_ONCE, config.num_users, 2
-            for goals in np.stack([rng.uniform(-half, half, shape) for rng in rngs], axis=1):
+            drawn = [
+                rng.uniform(low, high, shape)
+                for rng, (low, high) in zip(rngs, corners, strict=True)
+            ]
+            for goals in np.stack(drawn, axis=1):
                 lengths = np.linalg.norm(goals - here, axis=-1)
                 headings = (goals - here) / lengths[..., None]
                 ahead = np.clip(-(here * headings).sum(axis=-1), 0, lengths)
@@ -74,8 +85,17 @@ class Following:
         return self._tracks.at(self._first[:, None] + slots, self._slot_ms)
 
 
-def make_motion(config: CellConfig, episodes: Sequence[Episode], starts: Floats) -> Motion:
-    """The motion that a config asks for, of users dropped at (N, K, 2)."""
+def make_motion(
+    config: CellConfig, episodes: Sequence[Episode], starts: Floats, rooms: Floats | None = None
+) -> Motion:
+    """The motion that a config asks for, of users dropped at (N, K, 2).
+
+    ``rooms`` (N, 2, 2) are the lowest and the highest corner of each cell, if it is not the square.
+    """
     if isinstance(config.tracks, Tracks):
         return Following(config, episodes, config.tracks)
-    return Waypoints(config, episodes, starts) if config.motion == "waypoints" else Still(starts)
+    return (
+        Waypoints(config, episodes, starts, rooms)
+        if config.motion == "waypoints"
+        else Still(starts)
+    )

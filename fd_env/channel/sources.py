@@ -1,9 +1,10 @@
 """The true gains of N cells through an episode, from the model or from a trace."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -11,13 +12,13 @@ from fd_env.channel.fading import Fading, GaussMarkov, Rayleigh
 from fd_env.channel.geometry import drop_users
 from fd_env.channel.jakes import Jakes
 from fd_env.channel.models.building import model_of
-from fd_env.channel.models.links import cell_links
+from fd_env.channel.models.links import Links, cell_links
 from fd_env.channel.models.paper import mean_gains
 from fd_env.channel.models.protocol import draw, has_fading
-from fd_env.channel.motion import make_motion
+from fd_env.channel.motion import Motion, make_motion
 from fd_env.channel.own_fading import OwnFading
 from fd_env.channel.replay import Replay
-from fd_env.config import FORMAT_VERSION, CellConfig, config_of
+from fd_env.config import FORMAT_VERSION, NETWORK_ID, CellConfig, NetworkConfig, config_of
 from fd_env.core import Episode, Floats, Ints, Record, Stream, episode_of, split_gains, streams
 
 
@@ -57,36 +58,54 @@ class Source(Protocol):
         """Write the next slots into ``out`` (slots, N, M): no more than ``steady`` just allowed."""
 
 
-def make_fading(config: CellConfig, episodes: Sequence[Episode]) -> Fading:
-    """The fading that a config's options ask for."""
+def make_fading(
+    config: CellConfig, episodes: Sequence[Episode], links: int | None = None
+) -> Fading:
+    """The fading that a config's options ask for, of the cell's links or of this many."""
     if config.fading != "rayleigh":
-        return Jakes(config, episodes)
-    return Rayleigh(episodes) if config.speed_kmh is None else GaussMarkov(config, episodes)
+        return Jakes(config, episodes, links)
+    return Rayleigh(episodes) if config.speed_kmh is None else GaussMarkov(config, episodes, links)
 
 
-class _Model:
-    def __init__(self, config: CellConfig, episodes: Sequence[Episode]) -> None:
-        rngs, model = streams(episodes, Stream.DROP), model_of(config)
-        starts = np.array([drop_users(config, rng) for rng in rngs])
-        self._motion = make_motion(config, episodes, starts)
+class Drawn:
+    """A ``Source`` from a channel model. Its mean gains and K factors are (T, N, L)."""
+
+    def __init__(
+        self,
+        config: CellConfig,
+        motion: Motion,
+        means: Floats,
+        k_factors: Floats | None,
+        fading: Fading,
+    ) -> None:
+        self._motion, self._means, self._fading = motion, means, fading
+        self._k_factors = k_factors if config.fading == "rician" else None
         self._period, self._slot = config.update_slots, 0
-        rician = config.fading == "rician"
-        if config.channel_model == "paper" and not config.moves:
-            drops = []
-            self._means, k_factors = (values[None] for values in mean_gains(config, starts, rngs))
-        else:
-            paths = self._motion.at(np.arange(0, config.episode_slots, self._period))
-            drops = [
-                draw(model, cell_links(config, users), rng)
-                for users, rng in zip(paths, streams(episodes, Stream.MODEL), strict=True)
-            ]
-            self._means = np.stack([drop.gains for drop in drops], axis=1)
-            if rician:
-                k_factors = np.array([drop.k_factors for drop in drops]).swapaxes(0, 1)
-        self._k_factors = k_factors if rician else None
-        own = has_fading(model)
-        self._fading = OwnFading(config, episodes, drops) if own else make_fading(config, episodes)
         self._update(0)
+
+    @classmethod
+    def of_links(
+        cls,
+        config: CellConfig,
+        episodes: Sequence[Episode],
+        motion: Motion,
+        links_of: Callable[[Floats], Iterable[Links]],
+        losses: Floats | float = 1.0,
+    ) -> Self:
+        """Ask the model about each episode's links, which ``links_of`` makes of all the paths.
+
+        ``losses`` (L) multiply its mean gains.
+        """
+        paths = motion.at(np.arange(0, config.episode_slots, config.update_slots))
+        model, rngs = model_of(config), streams(episodes, Stream.MODEL)
+        drops = [draw(model, links, rng) for links, rng in zip(links_of(paths), rngs, strict=True)]
+        means, k_factors = np.stack([drop.gains for drop in drops], axis=1), None
+        means *= losses
+        if config.fading == "rician":
+            k_factors = np.array([drop.k_factors for drop in drops]).swapaxes(0, 1)
+        if has_fading(model):
+            return cls(config, motion, means, k_factors, OwnFading(config, episodes, drops))
+        return cls(config, motion, means, k_factors, make_fading(config, episodes, means.shape[2]))
 
     def positions(self, slots: Ints) -> Floats:
         return self._motion.at(slots)
@@ -110,7 +129,19 @@ class _Model:
 
 def open_source(config: CellConfig, episodes: Sequence[Episode]) -> Source:
     """Start these episodes."""
-    return _Model(config, episodes) if config.channel_trace is None else Replay(config, episodes)
+    if isinstance(config, NetworkConfig):
+        raise ValueError(
+            f"this is for a single cell, and has no gains between those of {NETWORK_ID}"
+        )
+    if config.channel_trace is not None:
+        return Replay(config, episodes)
+    rngs = streams(episodes, Stream.DROP)
+    starts = np.array([drop_users(config, rng) for rng in rngs])
+    motion = make_motion(config, episodes, starts)
+    if config.channel_model != "paper" or config.moves:
+        return Drawn.of_links(config, episodes, motion, partial(map, partial(cell_links, config)))
+    means, k_factors = (values[None] for values in mean_gains(config, starts, rngs))
+    return Drawn(config, motion, means, k_factors, make_fading(config, episodes))
 
 
 def _play(source: Source, slots: int) -> tuple[Floats, list[Floats], list[int]]:

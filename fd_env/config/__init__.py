@@ -8,6 +8,7 @@ from fd_env.config.data.rate_tables import MAX_RATE_STEPS, RATE_MODELS
 from fd_env.config.data.traces import FORMAT_VERSION, USUAL_GAINS_DB
 from fd_env.config.data.tracks import Tracks
 from fd_env.config.limits import check_size
+from fd_env.config.network import NETWORK_ID, NetworkConfig, cells_in, config_from
 from fd_env.config.options import MAX_POWER_LEVELS
 from fd_env.config.presets import PRESETS
 
@@ -16,14 +17,18 @@ __all__ = [
     "FORMAT_VERSION",
     "MAX_POWER_LEVELS",
     "MAX_RATE_STEPS",
+    "NETWORK_ID",
     "OFFICE_DEFAULTS",
     "PRESETS",
     "RATE_MODELS",
     "USUAL_GAINS_DB",
     "CellConfig",
+    "NetworkConfig",
     "Tracks",
+    "cells_in",
     "check_model_methods",
     "check_size",
+    "config_from",
     "config_of",
     "is_label",
     "load_trace",

@@ -30,7 +30,7 @@ class CellConfig(Options):
         _own_data(self).warn(known=dumped if is_dump else ())
 
     def _fill(self, options: dict[str, Any]) -> None:
-        check_keys(options, CellConfig.model_fields)
+        check_keys(options, type(self).model_fields)
         try:
             super().__init__(**{key: _plain(value) for key, value in options.items()})
         except ValidationError as error:
@@ -45,7 +45,7 @@ class CellConfig(Options):
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         """A pickle from an earlier release lacks the options that came later."""
-        defaults = {name: field.default for name, field in CellConfig.model_fields.items()}
+        defaults = {name: field.default for name, field in type(self).model_fields.items()}
         super().__setstate__({**state, "__dict__": defaults | state["__dict__"]})
 
     def replace(self, **changes: Any) -> Self:

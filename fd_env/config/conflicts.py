@@ -66,8 +66,12 @@ def _check_model(config: Options) -> None:
         config.tracks.check(
             config.num_users, config.cell_size_m, config.episode_slots, config.slot_ms
         )
-    # Each node's waves in a random field take as much memory as 16 links.
-    each = num_gains(config.num_users) + 16 * (config.num_users + 1)
+    check_means(config, config.num_users + 1)
+
+
+def check_means(config: Options, nodes: int) -> None:
+    """Refuse an episode with motion whose mean gains would not fit in memory."""
+    each = num_gains(nodes - 1) + 16 * nodes  # a node's waves in a random field are as 16 links
     if config.episode_slots // config.update_slots * each > _MAX_MEANS:
         most = _MAX_MEANS // each * config.update_slots
         raise OptionError(("episode_slots",), f"must be at most {most} for these moving users")

@@ -31,8 +31,10 @@ from fd_env.core.scales import (
     SQUASH_LIMIT,
     Block,
     GainScale,
+    log_in_place,
     squash,
     squash_all,
+    unlog,
     unsquash,
 )
 from fd_env.core.seeding import Episode, Seeder, Stream, check_seed, episode_of, splitmix, streams
@@ -67,6 +69,7 @@ __all__ = [
     "explain",
     "join_gains",
     "load",
+    "log_in_place",
     "lower_case",
     "normal",
     "normals",
@@ -83,5 +86,6 @@ __all__ = [
     "streams",
     "suggest",
     "uniform",
+    "unlog",
     "unsquash",
 ]

@@ -22,12 +22,20 @@ class Block(NamedTuple):
     """A named run of the observation, with a number for each gain, each link, or the cell."""
 
     name: str
-    per: Literal["gain", "link", "cell"]
+    per: Literal["gain", "link", "cell"] | tuple[int, ...]
+    """A tuple is the shape of any other array."""
     low: float
     high: float
     unit: float = 1.0
     """The quantity for an observed 1, or its knee if it is squashed."""
     squashed: bool = False
+    logged: bool = False
+    """Observed as 10 log10(1 + quantity / unit) / 20, which is 0 for none."""
+
+    def shape(self, users: int) -> tuple[int, ...]:
+        """Its shape as an array of its own."""
+        named = {"gain": (num_gains(users),), "link": (2, users), "cell": (1,)}
+        return named[self.per] if isinstance(self.per, str) else self.per
 
 
 @inline
@@ -45,6 +53,19 @@ def unsquash(observed: Array, knee: float) -> Floats:
     """The inverse of ``squash``."""
     share = observed.astype(np.float64)
     return knee * share / np.maximum(SQUASH_LIMIT - share, 1e-7)
+
+
+def log_in_place(ratios: Array) -> None:
+    """Turn quantities over their unit into what is observed of a ``logged`` block."""
+    np.minimum(ratios, _WIDEST, out=ratios)
+    np.log1p(ratios, out=ratios)
+    ratios *= _PER_NEPER
+
+
+def unlog(observed: Array, unit: float) -> Floats:
+    """The quantities of a ``logged`` block."""
+    quantities: Floats = np.expm1(observed * _NEPERS) * unit
+    return quantities
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from fd_env.config import CellConfig
 from fd_env.features.arrivals import Arrivals
-from fd_env.features.fairness import DEMAND, PRICE, Ledger, settle, worst_share
+from fd_env.features.fairness import DEMAND, PRICE, SERVED, Ledger, settle, worst_share
 from fd_env.features.feature import Feature
 from fd_env.features.reports import Reports
 from fd_env.features.traffic import Traffic, bits_per_slot, cap_rates
@@ -11,6 +11,7 @@ from fd_env.features.window import Window, full_quotas, needs_due, needs_met, pa
 __all__ = [
     "DEMAND",
     "PRICE",
+    "SERVED",
     "Arrivals",
     "Ledger",
     "Reports",

@@ -1,9 +1,9 @@
 """The physics of a slot: rates, power optimization and the transmission."""
 
 from fd_env.radio.pair_power import optimal_power
-from fd_env.radio.power import Solution, least_losses, solve
-from fd_env.radio.rates import Pair, rate, required_sinr, sinr, utility
-from fd_env.radio.reception import ROUNDING, cancels, true_sinrs
+from fd_env.radio.power import Solution, at_powers, least_losses, solve
+from fd_env.radio.rates import Pair, pair_sinrs, rate, required_sinr, sinr, utility
+from fd_env.radio.reception import ROUNDING, among_others, cancels, true_sinrs
 from fd_env.radio.record import make_radio
 from fd_env.radio.transmission import TRANSMISSION, pair_ratios, plan, plan_all, transmit
 
@@ -12,11 +12,14 @@ __all__ = [
     "TRANSMISSION",
     "Pair",
     "Solution",
+    "among_others",
+    "at_powers",
     "cancels",
     "least_losses",
     "make_radio",
     "optimal_power",
     "pair_ratios",
+    "pair_sinrs",
     "plan",
     "plan_all",
     "rate",

@@ -17,6 +17,18 @@ def cancels(radio: Record, slot: Record, b: float, h: float) -> bool:
     return bool(rate(radio, sinr(slot.p_ul * h, slot.p_dl * b)) >= slot.rate_ul - ROUNDING)
 
 
+@inline
+def among_others(radio: Record, inr_self: float, pair: Pair, at_bs: float, at_user: float) -> Pair:
+    """A pair whose receivers also hear other cells, as a pair of a lone cell with the same SINRs.
+
+    Each ratio is divided by 1 + the interference at its receiver. The cell's ``inr_self`` is one of
+    them, and goes into ``radio``: pass a record that nothing else uses.
+    """
+    bs, user = 1.0 + at_bs, 1.0 + at_user
+    radio.inr_self = inr_self / bs
+    return Pair(pair.mode, pair.a / bs, pair.b / user, pair.h / user, pair.margin)
+
+
 @kernel
 def true_sinrs(radio: Record, users: int, gains: Floats, slots: Array, out: Floats) -> None:
     """Write the uplink and downlink SINRs (N, 2) of planned slots. A failed SIC is FD."""

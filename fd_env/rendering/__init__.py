@@ -5,6 +5,8 @@ from typing import Any
 import gymnasium as gym
 
 from fd_env.cells import Cells
+from fd_env.network import Networks
+from fd_env.rendering.floor_scene import describe_floor, floor_scene_of
 from fd_env.rendering.scene import describe, scene_of
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
@@ -18,6 +20,21 @@ def check_render_mode(mode: str | None) -> str | None:
     return mode
 
 
+def _text(cells: Cells, n: int) -> str:
+    if isinstance(cells, Networks):
+        return describe_floor(floor_scene_of(cells, n))
+    return describe(scene_of(cells, n))
+
+
+def _picture(cells: Cells, n: int) -> Any:
+    from fd_env.rendering.floor_picture import draw_floor
+    from fd_env.rendering.picture import draw
+
+    if isinstance(cells, Networks):
+        return draw_floor(floor_scene_of(cells, n))
+    return draw(scene_of(cells, n))
+
+
 class Viewer:
     """Renders cells, and owns the window of the ``human`` mode. A copy opens its own window."""
 
@@ -28,18 +45,14 @@ class Viewer:
         return Viewer, ()
 
     def render(self, mode: str | None, cells: Cells, n: int) -> Any:
-        """The last slot of cell n: a picture, text, or None if it went to the window."""
+        """The last slot of cell or network n: a picture, text, or None if it went to the window."""
         if mode is None:
             gym.logger.warn("nothing to render: pass render_mode='rgb_array' to gym.make")
             return None
-        scene = scene_of(cells, n)
-        if mode == "ansi":
-            return describe(scene)
-        from fd_env.rendering.picture import draw
-
-        if mode == "rgb_array":
-            return draw(scene)
-        self._show(draw(scene))
+        frame = _text(cells, n) if mode == "ansi" else _picture(cells, n)
+        if mode != "human":
+            return frame
+        self._show(frame)
         return None
 
     def close(self) -> None:

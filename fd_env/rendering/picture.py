@@ -13,8 +13,8 @@ WIDTH, HEIGHT = 720, 448
 _ZOOM = 2  # drawn larger and then shrunk, for smooth edges
 _LEFT, _TOP, _SIDE = 20, 44, 320
 _BARS_LEFT, _BARS_WIDTH = 412, 240
-_INK, _GREY, _FLOOR = "#1f2933", "#8793a1", "#f1f4f7"
-_COLOURS = {"ul": "#0072b2", "dl": "#009e73", "interference": "#d55e00"}
+INK, GREY, FLOOR = "#1f2933", "#8793a1", "#f1f4f7"
+COLOURS = {"ul": "#0072b2", "dl": "#009e73", "interference": "#d55e00"}
 
 
 @cache
@@ -22,11 +22,11 @@ def _font(size: int) -> Any:
     return ImageFont.load_default(size * _ZOOM)
 
 
-class _Canvas:
+class Canvas:
     """Pillow's drawing calls, in the pixels of the final picture."""
 
-    def __init__(self) -> None:
-        self.image = Image.new("RGB", (WIDTH * _ZOOM, HEIGHT * _ZOOM), "white")
+    def __init__(self, width: int = WIDTH, height: int = HEIGHT) -> None:
+        self.image = Image.new("RGB", (width * _ZOOM, height * _ZOOM), "white")
         self._pen = ImageDraw.Draw(self.image)
 
     def text(self, at: Any, text: str, colour: str, size: int = 13, anchor: str = "lm") -> None:
@@ -40,71 +40,78 @@ class _Canvas:
         corners = np.concatenate([at - radius, at + radius]) * _ZOOM
         self._pen.ellipse(corners.tolist(), fill, edge, 2 * _ZOOM)
 
-    def arrow(self, start: Floats, end: Floats, colour: str, dashed: bool = False) -> None:
+    def arrow(
+        self, start: Floats, end: Floats, colour: str, dashed: bool = False, size: float = 1.0
+    ) -> None:
+        """``size`` scales its head, its width and the room that it leaves for the two disks."""
+        start, end, zoom = start / size, end / size, _ZOOM * size
         length = float(np.linalg.norm(end - start))
         if length < 30:
             return
         along = (end - start) / length
         for begin in np.arange(12, length - 22, 9 if dashed else length):
             stop = min(begin + (5 if dashed else length), length - 21)
-            ends = np.concatenate([start + begin * along, start + stop * along]) * _ZOOM
-            self._pen.line(ends.tolist(), colour, (2 if dashed else 3) * _ZOOM)
+            ends = np.concatenate([start + begin * along, start + stop * along]) * zoom
+            self._pen.line(ends.tolist(), colour, round((2 if dashed else 3) * zoom))
         tip, across = end - 12 * along, 5 * np.array([-along[1], along[0]])
         head = np.concatenate([tip, tip - 10 * along + across, tip - 10 * along - across])
-        self._pen.polygon((head * _ZOOM).tolist(), colour)
+        self._pen.polygon((head * zoom).tolist(), colour)
+
+    def pixels(self) -> Array:
+        return np.array(self.image.reduce(_ZOOM))
 
 
-def _floor_plan(canvas: _Canvas, scene: Scene) -> None:
+def _floor_plan(canvas: Canvas, scene: Scene) -> None:
     size = scene.config.cell_size_m
     centre = np.array([_LEFT + _SIDE / 2, _TOP + _SIDE / 2])
     users = centre + scene.positions * [1, -1] * (_SIDE - 20) / size
-    canvas.box(_LEFT, _TOP, _SIDE, _SIDE, _FLOOR)
-    canvas.text((_LEFT + _SIDE - 4, _TOP + _SIDE - 9), f"{size:g} m square", _GREY, 11, "rm")
+    canvas.box(_LEFT, _TOP, _SIDE, _SIDE, FLOOR)
+    canvas.text((_LEFT + _SIDE - 4, _TOP + _SIDE - 9), f"{size:g} m square", GREY, 11, "rm")
     active = {}
     if scene.mode != HD:
-        canvas.disk(centre, 17, None, _COLOURS["interference"])
-        canvas.arrow(users[scene.ul_user], users[scene.dl_user], _COLOURS["interference"], True)
+        canvas.disk(centre, 17, None, COLOURS["interference"])
+        canvas.arrow(users[scene.ul_user], users[scene.dl_user], COLOURS["interference"], True)
     if scene.ul_user >= 0:
-        active[scene.ul_user] = _COLOURS["ul"]
-        canvas.arrow(users[scene.ul_user], centre, _COLOURS["ul"])
+        active[scene.ul_user] = COLOURS["ul"]
+        canvas.arrow(users[scene.ul_user], centre, COLOURS["ul"])
     if scene.dl_user >= 0:
-        active[scene.dl_user] = _COLOURS["dl"]
-        canvas.arrow(centre, users[scene.dl_user], _COLOURS["dl"])
-    canvas.disk(centre, 12, _INK)
+        active[scene.dl_user] = COLOURS["dl"]
+        canvas.arrow(centre, users[scene.dl_user], COLOURS["dl"])
+    canvas.disk(centre, 12, INK)
     canvas.text(centre, "BS", "white", 11, "mm")
     for user in sorted(range(len(users)), key=active.__contains__):
         labelled = len(users) <= 24 or user in active
-        canvas.disk(users[user], 10 if labelled else 3, active.get(user, _GREY))
+        canvas.disk(users[user], 10 if labelled else 3, active.get(user, GREY))
         if labelled:
             canvas.text(users[user], str(user), "white", 12, "mm")
 
 
-def _airtime(canvas: _Canvas, scene: Scene) -> None:
+def _airtime(canvas: Canvas, scene: Scene) -> None:
     users = scene.config.num_users
-    canvas.text((_BARS_LEFT - 44, 22), "air-time so far; the tick is the demand", _INK)
+    canvas.text((_BARS_LEFT - 44, 22), "air-time so far; the tick is the demand", INK)
     pitch = min(_SIDE / (2 * users), 40)
     scale = _BARS_WIDTH / max(scene.airtime.max(), 3 * scene.demand.max(), 1e-9)
     for (direction, user), share in np.ndenumerate(scene.airtime):
         top, key = _TOP + (direction * users + user) * pitch, ("ul", "dl")[direction]
-        canvas.box(_BARS_LEFT, top, _BARS_WIDTH, 0.7 * pitch, _FLOOR)
+        canvas.box(_BARS_LEFT, top, _BARS_WIDTH, 0.7 * pitch, FLOOR)
         if share > 0:
-            canvas.box(_BARS_LEFT, top, share * scale, 0.7 * pitch, _COLOURS[key])
+            canvas.box(_BARS_LEFT, top, share * scale, 0.7 * pitch, COLOURS[key])
         tick = _BARS_LEFT + scene.demand[direction, user] * scale
-        canvas.box(tick - 1, top - 0.1 * pitch, 2, 0.9 * pitch, _INK)
+        canvas.box(tick - 1, top - 0.1 * pitch, 2, 0.9 * pitch, INK)
         middle = top + 0.35 * pitch
         if pitch >= 12:
-            canvas.text((_BARS_LEFT - 44, middle), f"{key.upper()} {user}", _INK, 12)
-            canvas.text((WIDTH - 16, middle), f"{share:.1%}", _INK, 12, "rm")
+            canvas.text((_BARS_LEFT - 44, middle), f"{key.upper()} {user}", INK, 12)
+            canvas.text((WIDTH - 16, middle), f"{share:.1%}", INK, 12, "rm")
         elif user == users // 2:
-            canvas.text((_BARS_LEFT - 44, middle), key.upper(), _INK, 12)
+            canvas.text((_BARS_LEFT - 44, middle), key.upper(), INK, 12)
 
 
 def draw(scene: Scene) -> Array:
     """An RGB array of shape (HEIGHT, WIDTH, 3)."""
-    canvas = _Canvas()
-    canvas.text((_LEFT, 22), scene.title, _INK)
+    canvas = Canvas()
+    canvas.text((_LEFT, 22), scene.title, INK)
     _floor_plan(canvas, scene)
     _airtime(canvas, scene)
     for line, (key, caption) in enumerate(scene.captions.items()):
-        canvas.text((_LEFT, _TOP + _SIDE + 20 + 21 * line), caption, _COLOURS[key], 14)
-    return np.array(canvas.image.reduce(_ZOOM))
+        canvas.text((_LEFT, _TOP + _SIDE + 20 + 21 * line), caption, COLOURS[key], 14)
+    return canvas.pixels()

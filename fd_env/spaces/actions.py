@@ -2,6 +2,7 @@
 
 Every action holds a *choice*: a row of the table of virtual users (K uplinks alone, K downlinks
 alone, then each ordered pair for each pair mode), with the table repeated for each back-off.
+In a network one more choice, the last, is silence.
 """
 
 from functools import lru_cache
@@ -11,7 +12,7 @@ import numpy as np
 from gymnasium import spaces
 
 from fd_env.compiled import inline
-from fd_env.config import CellConfig
+from fd_env.config import CellConfig, NetworkConfig
 from fd_env.core import HD, MODES, Array, Bools, Floats, Ints
 
 
@@ -32,8 +33,11 @@ class ScheduleActions:
         pairs = [(i, j) for i in range(users) for j in range(users) if i != j]
         rows += [(i, j, int(mode)) for mode in self.pair_modes for i, j in pairs]
         self.table: Ints = np.array(rows, dtype=np.int64)
+        self.in_network = isinstance(config, NetworkConfig)
+        self.rows: Ints = np.array(rows + [(-1, -1, HD)] * self.in_network, dtype=np.int64)
+        """The table, then silence if that is a choice."""
         self.margins: Floats = 10 ** (np.array(config.backoffs_db) / 10)
-        self.num_choices = len(rows) * len(self.margins)
+        self.num_choices = len(self.rows) * len(self.margins)
         self.shape: tuple[int, ...] = ()
 
     def space(self) -> spaces.Space[Any]:
@@ -70,6 +74,10 @@ class ScheduleActions:
     def masks(self, allowed: Bools) -> Bools:
         """The allowed choices (N, choices) in the form that MaskablePPO expects."""
         return allowed
+
+    def power_levels(self) -> Floats:
+        """The ``power_levels`` powers, as fractions that rise to 1."""
+        return self._to_power(np.linspace(0, 1, self.config.power_levels))
 
     def _decode(self, batch: Array) -> tuple[Ints, Floats | None]:
         if not self._are_choices(batch):
@@ -110,7 +118,7 @@ class MultiDiscreteActions(ScheduleActions):
 
     def __init__(self, config: CellConfig) -> None:
         super().__init__(config)
-        self.levels = self._to_power(np.linspace(0, 1, config.power_levels))
+        self.levels = self.power_levels()
         self._sizes = np.array([self.num_choices, config.power_levels, config.power_levels])
         self.shape = (3,)
 
@@ -133,12 +141,12 @@ class ContinuousActions(ScheduleActions):
     """``Box`` in [-1, 1]: groups of scores in which the highest wins, then the two powers.
 
     The groups are K uplink users, K downlink users, the kinds of slot (uplink alone, downlink
-    alone, each pair mode), and the back-offs if there are several.
+    alone, each pair mode, and silence in a network), and the back-offs if there are several.
     """
 
     def __init__(self, config: CellConfig) -> None:
         super().__init__(config)
-        kinds = 2 + (len(self.pair_modes) if self.users > 1 else 0)
+        kinds = 2 + (len(self.pair_modes) if self.users > 1 else 0) + self.in_network
         backoffs = len(self.margins) if len(self.margins) > 1 else 0
         self._ends = np.cumsum([self.users, self.users, kinds, backoffs])
         self.shape = (int(self._ends[-1]) + 2,)
@@ -147,9 +155,10 @@ class ContinuousActions(ScheduleActions):
         return spaces.Box(-1.0, 1.0, self.shape, np.float32)
 
     def encode(self, choices: Ints, powers: Floats) -> Array:
-        backoff, row = np.divmod(choices, len(self.table))
-        ul_user, dl_user, mode = self.table[row].T
+        backoff, row = np.divmod(choices, len(self.rows))
+        ul_user, dl_user, mode = self.rows[row].T
         kind = np.where(mode == HD, ul_user < 0, 2 + np.searchsorted(self.pair_modes, mode))
+        kind[row == len(self.table)] = self._ends[2] - self._ends[1] - 1
         batch = np.full((len(choices), *self.shape), -1, np.float32)
         groups = np.split(batch, self._ends, axis=1)
         for group, winner in zip(groups, (ul_user, dl_user, kind, backoff), strict=False):
@@ -169,6 +178,8 @@ class ContinuousActions(ScheduleActions):
         j, users = dl.argmax(axis=1), self.users
         pair = 2 * users + ((kind - 2) * users + i) * (users - 1) + j - (j > i)
         choices = np.where(paired, pair, np.where(kind == 0, i, users + j))
+        if self.in_network:
+            choices[kind == kinds.shape[1] - 1] = len(self.table)
         if backoffs.size:
             choices += len(self.table) * backoffs.argmax(axis=1)
         return choices, self._to_power((powers + 1) / 2)

@@ -39,20 +39,25 @@ def action_table(env: Any) -> ActionTable:
 
 
 def _look_up(codec: ScheduleActions, choices: Ints) -> ActionTable:
-    backoff, row = np.divmod(choices, len(codec.table))
-    ul_user, dl_user, mode = codec.table[row].T.copy()
+    backoff, row = np.divmod(choices, len(codec.rows))
+    ul_user, dl_user, mode = codec.rows[row].T.copy()
     return ActionTable(ul_user, dl_user, mode, np.array(codec.config.backoffs_db)[backoff])
 
 
 def decode_action(env: Any, action: Any) -> Decision:
     """The users, mode, powers and back-off that an action, or a batch of them, asks of an env."""
     codec = actions_of(config_of(env))
-    many = np.asarray(action, object).ndim > len(codec.shape)
+    shape = np.asarray(action, object).shape
+    if codec.in_network and len(shape) == 3:
+        flat = decode_action(env, np.reshape(action, (-1, shape[2])))
+        return Decision(*(field.reshape(shape[:2]) for field in flat))
+    many = len(shape) > len(codec.shape)
     choices, powers = codec.decode(action, len(action)) if many else codec.decode([action], 1)
     ul_user, dl_user, mode, backoff_db = _look_up(codec, choices)
     p_ul = p_dl = None
     if powers is not None:
-        p_ul, p_dl = np.where(mode == HD, [ul_user >= 0, dl_user >= 0], powers.T)
+        at_full = (mode == HD) & (not codec.in_network)
+        p_ul, p_dl = np.where(at_full, 1.0, powers.T) * [ul_user >= 0, dl_user >= 0]
     fields = ul_user, dl_user, mode, p_ul, p_dl, backoff_db
     return Decision(*(one if many or one is None else one.item() for one in fields))
 
@@ -101,7 +106,7 @@ def _rows(codec: ScheduleActions, ul_user: Array, dl_user: Array, modes: Array) 
     known = np.isin(codes, range(len(MODES)))
     known &= np.isin(ul_user, range(-1, users)) & np.isin(dl_user, range(-1, users))
     places = np.full((users + 1, users + 1, len(MODES)), -1)  # nobody, -1, is the last index
-    places[*codec.table.T] = np.arange(len(codec.table))
+    places[*codec.rows.T] = np.arange(len(codec.rows))
     rows = np.full(len(known), -1)
     rows[known] = places[*(one[known].astype(np.int64) for one in (ul_user, dl_user, codes))]
     for n in np.flatnonzero(rows < 0)[:1]:

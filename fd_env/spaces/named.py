@@ -26,7 +26,7 @@ class NamedArrays:
                 pair = name.replace("gain", "pair_gain")
                 self._pairs[pair] = split_gains(np.arange(run.start, run.stop), users)[1]
                 self._blocks[pair], run = block, slice(run.start, run.start + users)
-            shape = {"gain": (users,), "link": (2, users), "cell": (1,)}[block.per]
+            shape = (users,) if block.per == "gain" else block.shape(users)
             self._runs[name], self._blocks[name] = (run, shape), block
         self._shapes = {name: shape for name, (_, shape) in self._runs.items()}
         self._shapes |= dict.fromkeys(self._pairs, (users, users))

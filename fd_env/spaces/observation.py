@@ -1,5 +1,6 @@
 """The layout of the observation, and the helper that unpacks it."""
 
+import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ from gymnasium import spaces
 
 from fd_env.channel import ratios
 from fd_env.compiled import kernel
-from fd_env.config import CellConfig, config_of
+from fd_env.config import CellConfig, NetworkConfig, config_of
 from fd_env.core import (
     GAIN_LIMIT,
     PRICE_KNEE,
@@ -17,13 +18,14 @@ from fd_env.core import (
     Block,
     Floats,
     GainScale,
-    num_gains,
     squash,
+    unlog,
     unsquash,
 )
 from fd_env.features import DEMAND, PRICE, features_of
 from fd_env.radio import make_radio
 from fd_env.spaces.named import NamedArrays
+from fd_env.spaces.neighbourhood import network_blocks
 
 
 class Observation(NamedTuple):
@@ -42,7 +44,7 @@ class Observation(NamedTuple):
     elapsed: Floats
     """The fraction of the episode that has passed."""
     extra: dict[str, Floats]
-    """What the cell's features add."""
+    """What the cell's features add, and in a network its neighbours."""
 
 
 class Layout:
@@ -58,16 +60,18 @@ class Layout:
             Block("price", "link", 0, SQUASH_LIMIT, PRICE_KNEE, squashed=True),
             Block("elapsed", "cell", 0, 1),
         ]
-        if features := features_of(config):
+        features = features_of(config)
+        others = network_blocks(config) if isinstance(config, NetworkConfig) else []
+        if features or others:
             blocks.append(Block("mean_gain", "gain", -GAIN_LIMIT, GAIN_LIMIT))
             blocks += [block for feature in features for block in feature.blocks(config)]
-        self.blocks = {block.name: block for block in blocks}
-        sizes = {"gain": num_gains(users), "link": 2 * users, "cell": 1}
+        self.blocks = {block.name: block for block in blocks + others}
+        self._most_axes = 3 if others else 2  # a batch of networks has a row for each cell
         self.slices: dict[str, slice] = {}
         self.size = 0
-        for block in blocks:
-            self.slices[block.name] = slice(self.size, self.size + sizes[block.per])
-            self.size += sizes[block.per]
+        for name, block in self.blocks.items():
+            self.slices[name] = slice(self.size, self.size + math.prod(block.shape(users)))
+            self.size = self.slices[name].stop
         self._named = NamedArrays(self.blocks, self.slices, users)
         self._is_flat = config.observation == "flat"
 
@@ -91,7 +95,7 @@ class Layout:
         if isinstance(observation, dict):
             observation = self._named.join(observation)
         array = np.asarray(observation) if not isinstance(observation, tuple) else np.array(None)
-        if array.ndim not in (1, 2) or array.shape[-1] != self.size:
+        if not 1 <= array.ndim <= self._most_axes or array.shape[-1] != self.size:
             raise ValueError(
                 f"observation must have shape ({self.size},) or (N, {self.size}) for this cell, "
                 f"got {array.shape}; reset() returns (observation, info), so pass the first"
@@ -105,6 +109,8 @@ class Layout:
         block, observed = self.blocks[name], observations[..., self.slices[name]]
         if block.per == "gain":
             return self.gain_scale.gains(observed)
+        if block.logged:
+            return unlog(observed, block.unit)
         if block.squashed:
             return unsquash(observed, block.unit)
         return observed.astype(np.float64) * block.unit
@@ -141,9 +147,9 @@ def unpack_observation(env: Any, observation: Any) -> Observation:
             channel = ratios(layout.radio, values, layout.users)._asdict()
             del channel["inr_self"]
             named |= {name.removesuffix("gain") + key: ratio for key, ratio in channel.items()}
-        elif block.per == "link":
-            named[name] = values.reshape(*array.shape[:-1], 2, layout.users)
-        else:
+        elif block.per == "cell":
             named[name] = values[..., 0]
+        else:
+            named[name] = values.reshape(*array.shape[:-1], *block.shape(layout.users))
     common = {name: named.pop(name) for name in Observation._fields[:-1]}
     return Observation(**common, extra=named)

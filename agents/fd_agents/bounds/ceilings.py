@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from fd_agents.bounds.dual import upper_bound
 from fd_agents.bounds.queues import queue_ceiling
-from fd_agents.bounds.scope import ceiling_coverage, check_episode, has_queues
+from fd_agents.bounds.scope import ceiling_coverage, check_episode, has_queues, lacks_ceiling
 from fd_agents.bounds.windows import window_ceiling
 from fd_env.config import config_of
 
@@ -24,6 +24,8 @@ def ceiling(env: Any, seed: int) -> Ceiling:
     """
     config = config_of(env)
     check_episode(config, seed)
+    if lacks_ceiling(config):
+        raise ValueError("a network with queues or windows has no ceiling; use a single cell")
     if has_queues(config):
         objective = queue_ceiling(config, int(seed))
     elif config.window_slots is not None:

@@ -6,6 +6,9 @@ For any prices p >= 0,
 
 is at least the mean utility of every schedule that meets the demands, even one that knows all the
 channels in advance. So the result is a true bound wherever the search for the least g stops.
+
+In a network, other cells only add to each receiver's noise, so at any powers no rate is higher and
+no more links are served than if the cell were alone. Its own g therefore bounds each cell.
 """
 
 import math
@@ -16,8 +19,9 @@ import numpy as np
 from fd_agents.bounds.scope import any_powers_in, check_episode, coverage, modes_in
 from fd_env.channel import episode_gains
 from fd_env.compiled import inline, kernel
-from fd_env.config import CellConfig, config_of
+from fd_env.config import CellConfig, NetworkConfig, config_of
 from fd_env.core import HD, MODES, Floats, Ints, Record
+from fd_env.network import gains_by_cell
 from fd_env.radio import Pair, make_radio, pair_ratios, rate, solve, utility
 
 _MAX_PRICE = 1e4
@@ -30,7 +34,10 @@ class Bound(NamedTuple):
 
     utility: float
     prices: Floats
-    """(2, K). Any schedule's utility + prices . (air-time - weights) is at most the bound."""
+    """(2, K). Any schedule's utility + prices . (air-time - weights) is at most the bound.
+
+    A network's are (C, 2, K), and that holds for the mean over its cells.
+    """
     covers: str
 
 
@@ -76,6 +83,10 @@ def _offer(best: Floats, i: int, j: int, value: float) -> None:
 
 def utility_table(config: CellConfig, seed: int) -> Floats:
     """The best utility (slots, K + 1, K + 1) that serves an uplink and a downlink; K is nobody."""
+    return _table_on(config, episode_gains(config, int(seed), config.episode_slots)[0])
+
+
+def _table_on(config: CellConfig, gains: Floats) -> Floats:
     any_powers, size = any_powers_in(config), config.num_users + 1
     radio = make_radio(config.replace(power="exact") if any_powers else config)
     modes = np.array(
@@ -83,7 +94,6 @@ def utility_table(config: CellConfig, seed: int) -> Floats:
     )
     table = np.full((config.episode_slots, size, size), NEVER)
     table[:, -1, -1] = 0.0
-    gains = episode_gains(config, int(seed), config.episode_slots)[0]
     _tabulate(radio, modes.astype(np.int64), any_powers, np.ascontiguousarray(gains), table)
     return table
 
@@ -132,10 +142,8 @@ def upper_bound(env: Any, seed: int) -> Bound:
     """The bound for the episode that ``env.reset(seed=seed)`` starts.
 
     It covers the env's modes. With ``schedule`` actions it covers the env's power rule, and
-    otherwise any powers; ``covers`` says which.
+    otherwise any powers; ``covers`` says which. A network's is the mean of its isolated cells'.
     """
-    from scipy.optimize import minimize
-
     config = config_of(env)
     if (covers := coverage(config)) is None:
         raise ValueError(
@@ -143,8 +151,18 @@ def upper_bound(env: Any, seed: int) -> Bound:
             "ceiling(env, seed) limits its objective"
         )
     check_episode(config, seed)
-    table = utility_table(config, seed)
     weights = config.demands.ravel()
+    if not isinstance(config, NetworkConfig):
+        return Bound(*_least(utility_table(config, seed), weights), covers)
+    cells = [_least(_table_on(config, own), weights) for own in gains_by_cell(config, int(seed))]
+    values, prices = zip(*cells, strict=True)
+    return Bound(float(np.mean(values)), np.array(prices), covers)
+
+
+def _least(table: Floats, weights: Floats) -> tuple[float, Floats]:
+    """The least g that a search finds, or NaN, and its prices."""
+    from scipy.optimize import minimize
+
     prices = np.zeros_like(weights)
     for heat in _TEMPERATURES:  # g has corners: minimise ever sharper smoothings of it
         prices = minimize(
@@ -160,4 +178,4 @@ def upper_bound(env: Any, seed: int) -> Bound:
     # If no choice of any utility earns the demands' worth at these prices, none meets them.
     np.minimum(table, 0.0, out=table)
     feasible = _dual(prices, table, weights, 0.0)[0] > -1e-9 * (1 + prices.sum())
-    return Bound(value if feasible else math.nan, prices.reshape(2, -1), covers)
+    return value if feasible else math.nan, prices.reshape(2, -1)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fd_env.config import CellConfig
+from fd_env.config import CellConfig, NetworkConfig, cells_in
 from fd_env.core import MODES, check_seed
 from fd_env.features import Reports
 
@@ -18,6 +18,7 @@ _QUEUES = (
     *("load_mbps", "downlink_share", "packet_bits", "queue_packets"),
     *("burst_slots", "burst_duty", "delay_weight", "drop_weight"),
 )
+_ISOLATED = {"actions": "continuous", "wall_loss_db": 0, "neighbours": 1, "reward": "own"}
 
 
 def has_queues(config: CellConfig) -> bool:
@@ -42,6 +43,8 @@ def _abilities(config: CellConfig) -> str:
         parts.append("any powers" if any_powers_in(config) else f"{rule} power")
     if Reports.wanted(config):
         parts.append("knows the true channel")
+    if isinstance(config, NetworkConfig):
+        parts.append("isolated cells")
     return ", ".join(parts)
 
 
@@ -54,7 +57,7 @@ def coverage(config: CellConfig) -> str | None:
 
 def ceiling_coverage(config: CellConfig) -> str | None:
     """The same for its ceiling. None if the episodes are too large for one."""
-    if not _fits(config):
+    if not _fits(config) or lacks_ceiling(config):
         return None
     if has_queues(config):
         links = "no interference" if len(config.modes) > 1 else "hd"
@@ -62,16 +65,22 @@ def ceiling_coverage(config: CellConfig) -> str | None:
     return _abilities(config) + ", meets each window's quotas" * (config.window_slots is not None)
 
 
+def lacks_ceiling(config: CellConfig) -> bool:
+    """The ceilings of queues and windows are for a single cell."""
+    own = has_queues(config) or config.window_slots is not None
+    return own and isinstance(config, NetworkConfig)
+
+
 def _fits(config: CellConfig) -> bool:
-    return config.episode_slots * (config.num_users + 1) ** 2 <= MAX_ENTRIES
+    return cells_in(config) * config.episode_slots * (config.num_users + 1) ** 2 <= MAX_ENTRIES
 
 
 def check_bound_size(config: CellConfig) -> None:
     """Refuse an episode whose bound would take gigabytes."""
     if not _fits(config):
         raise ValueError(
-            f"the bound needs episode_slots * (num_users + 1)^2 of at most {MAX_ENTRIES:,}; "
-            "shorten the episodes, or go without it (bound: false)"
+            f"the bound needs episode_slots * (num_users + 1)^2 of at most {MAX_ENTRIES:,} "
+            "over all cells; shorten the episodes, or go without it (bound: false)"
         )
 
 
@@ -89,6 +98,8 @@ def _defaults(*names: str) -> dict[str, Any]:
 def _plainest(config: CellConfig) -> CellConfig:
     """The cell with the same ceiling in which every option that it ignores has its default."""
     changes = _defaults(*_LEARNING, *_SENDING, *_REPORTS)
+    if isinstance(config, NetworkConfig):
+        changes |= _ISOLATED
     if has_queues(config):
         modes = MODES if len(config.modes) > 1 else config.modes
         return config.replace(**changes, **_defaults(*_PAIRS, *_DEMANDS), modes=modes)
@@ -107,4 +118,4 @@ def bound_cell(config: CellConfig) -> CellConfig | None:
 def ceiling_cell(config: CellConfig) -> CellConfig | None:
     """The same for its ceiling. None if that is the bound, or if it has none."""
     own = has_queues(config) or config.window_slots is not None
-    return _plainest(config) if own and _fits(config) else None
+    return _plainest(config) if own and ceiling_coverage(config) else None

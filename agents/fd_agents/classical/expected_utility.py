@@ -176,6 +176,8 @@ class ExpectedUtility(Optimal):
     It knows the report model and Rayleigh fading, and uses the latest report only.
     """
 
+    runs_in = ("cell",)
+
     def __init__(self, env: Any, step: float = 1.0) -> None:
         super().__init__(env, step)
         config = self.config

@@ -227,6 +227,26 @@ class JSMP(Policy):
             served, last_pick, deficits = slot.read("served"), *self.counters[1:]
             deficits += slot.demands - served
             counters += self.step * last_pick * (1 - served) * (deficits > 0)
+        decide = self._decide_among_others if self.actions.in_network else self._decide
+        picks, choices = decide(slot, counters)
+        if can_lose:
+            last_pick[:] = picks[:, None] == np.arange(counters.shape[1])
+        return choices + self.first_choice if self.first_choice else choices
+
+    def _decide_among_others(self, slot: Slot, counters: Floats) -> tuple[Ints, Ints]:
+        """The same steps on the rates of every choice, which allow for the other cells."""
+        offers = np.where(slot.served, slot.by_choice(counters), -np.inf)
+        scores = slot.utility(slot.rates) + offers.max(axis=0)
+        hopeless = np.isneginf(scores).all(axis=1)
+        choices = slot.best(np.where(hopeless[:, None], 0.0, scores))
+        cells = np.arange(len(choices))
+        direction = offers[:, cells, choices].argmax(axis=0)
+        links = direction * self.config.num_users + self.actions.table[choices, direction]
+        picks = np.where(hopeless, -1, links)
+        counters += self.step * (slot.demands - (picks[:, None] == np.arange(counters.shape[1])))
+        return picks, choices
+
+    def _decide(self, slot: Slot, counters: Floats) -> tuple[Ints, Ints]:
         picks, choices = np.empty(len(counters), np.int64), np.empty(len(counters), np.int64)
         _schedule(
             slot.outlooks,
@@ -239,6 +259,4 @@ class JSMP(Policy):
             picks,
             choices,
         )
-        if can_lose:
-            last_pick[:] = picks[:, None] == np.arange(counters.shape[1])
-        return choices + self.first_choice if self.first_choice else choices
+        return picks, choices

@@ -62,6 +62,8 @@ class OLLA(Optimal):
     ("pair").
     """
 
+    runs_in = ("cell",)
+
     def __init__(
         self,
         env: Any,

@@ -41,7 +41,9 @@ def _columns(layout: Layout) -> tuple[Tensor, Tensor]:
     }
     used = [block for name, block in layout.blocks.items() if name not in _UNUSED]
     links, pairs = (
-        np.stack([layout.slices[b.name].start + c for b in used for c in reads[b.per][side]], 1)
+        np.stack(
+            [layout.slices[b.name].start + c for b in used for c in reads[str(b.per)][side]], 1
+        )
         for side in range(2)
     )
     return torch.as_tensor(links), torch.as_tensor(pairs)

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from fd_env.config import CellConfig
+from fd_env.config import NETWORK_ID, CellConfig, NetworkConfig, config_from
 
 FORMAT_VERSION = 2
 CARD = "agent.json"
@@ -20,6 +20,7 @@ _FREE = {
     *("channel_trace", "trace_units", "trace_episodes", "udi_los", "observation"),
     *("channel_model", "channel_params", "bs_height_m", "user_height_m"),
     *("office", "motion", "tracks"),
+    *("grid", "wall_loss_db", "floor", "reward"),
 }
 
 
@@ -54,7 +55,7 @@ def read_card(folder: Path) -> dict[str, Any]:
         keys = ("type", "params", "layers")
         later["wrappers"] = [{key: one[key] for key in keys} for one in later["wrappers"]]
         learner = str(card.get("algorithm", "ppo"))
-        return {**card, **later, "algorithm": learner, "cell": CellConfig(**card["cell"])}
+        return {**card, **later, "algorithm": learner, "cell": config_from(card["cell"])}
     except OSError as error:
         raise ValueError(
             f"cannot read {path}: {error.strerror}; give the folder of a trained agent, "
@@ -66,11 +67,17 @@ def read_card(folder: Path) -> dict[str, Any]:
 
 def differences(trained: CellConfig, config: CellConfig) -> list[str]:
     """How a cell differs from an agent's own, in the options that matter to it."""
+    if type(trained) is not type(config):
+        own, here = (
+            NETWORK_ID if isinstance(one, NetworkConfig) else "one cell"
+            for one in (trained, config)
+        )
+        return [f"{own} (here {here})"]
     ignored = _FREE | ({"power"} if trained.actions != "schedule" else set())
     if config.num_users == 1 and len(trained.modes) > 1:  # it hardly ever tried half duplex
         ignored -= {"num_users"}
     return [
         f"{key}={getattr(trained, key)!r} (here {getattr(config, key)!r})"
-        for key in CellConfig.model_fields
+        for key in type(config).model_fields
         if key not in ignored and getattr(trained, key) != getattr(config, key)
     ]

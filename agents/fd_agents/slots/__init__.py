@@ -1,5 +1,6 @@
 """What a policy can work out from an observation: the rates of every choice, and the best."""
 
+from fd_agents.slots.coupled import CoupledSlot
 from fd_agents.slots.outlook import (
     Outlook,
     Outlooks,
@@ -14,6 +15,7 @@ from fd_agents.slots.ties import TIE, argmax, best_of, draw, highest, may_tie
 
 __all__ = [
     "TIE",
+    "CoupledSlot",
     "Outlook",
     "Outlooks",
     "Rates",

@@ -188,10 +188,7 @@ class Slot:
 
         Weights and prices broadcast to (N, 2K).
         """
-        terms = np.empty((2, len(self.observations), 2 * self._layout.users))
-        terms[0], terms[1] = weights, prices
-        if np.count_nonzero(np.isfinite(terms)) < terms.size:
-            raise ValueError("weights and prices must be finite; look for a division by 0")
+        terms = self._terms(weights, prices)
         scratch, out = np.empty((2, len(self._table))), np.empty(terms.shape[1], np.int64)
         modes = self._view.actions.pair_modes
         search.best_weighted(self.outlooks, self._table, modes, terms[0], terms[1], scratch, out)
@@ -228,6 +225,13 @@ class Slot:
         if has_window:
             find_least_met(cells, self._table, needs_due(needs, left), np.empty(needs.shape[1]))
         return cells
+
+    def _terms(self, weights: Floats | float, prices: Floats | float) -> Floats:
+        terms = np.empty((2, len(self.observations), 2 * self._layout.users))
+        terms[0], terms[1] = weights, prices
+        if np.count_nonzero(np.isfinite(terms)) < terms.size:
+            raise ValueError("weights and prices must be finite; look for a division by 0")
+        return terms
 
     def _window(self) -> tuple[Floats, Floats]:
         """The slots that each link needs (N, 2K), and those left (N)."""

@@ -15,6 +15,7 @@ from gymnasium.utils.env_checker import data_equivalence
 
 from fd_env import FDCellEnv
 from fd_env.config import CellConfig, config_of
+from fd_env.network_env import make_env
 
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "fd_env.")
 _ONLOOKERS = {  # they check, log, draw or end episodes, and show the agent nothing of it
@@ -179,7 +180,7 @@ def wrapping_of(env: Any) -> Wrapping:
 
 def _alters_in_a_trial(wrapping: Wrapping, config: CellConfig) -> bool:
     """Whether wrappers of no known kind change what a few random slots show."""
-    bare, cell = (FDCellEnv(**config.model_dump()) for _ in range(2))
+    bare, cell = (make_env(config) for _ in range(2))
     wrapped = wrapping.put_on(cell)
     bare.action_space.seed(0)
     with wrapping.following(cell):

@@ -1,0 +1,183 @@
+"""Schedulers in which each cell decides from its own observation."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fd_agents.network.coordinated import Coordinated, counted
+from fd_agents.network.search import VICTIM, Action, Problem, Rules, best_action
+from fd_agents.policy import non_negative
+from fd_agents.slots import Slot, draw
+from fd_env.compiled import kernel
+from fd_env.core import Array, Bools, Floats, Ints
+
+_MAX_MEMORY = 256
+_FACTORS = 8  # a product of so many ratios of up to 1e32 is finite, and takes one logarithm
+_CHANCE_STEPS = 2**20
+
+
+@kernel
+def _decide(rules: Rules, cells: Problem, keys: Ints, keep: float, held: Ints) -> None:
+    """Each cell's best action, unless it keeps its last. ``cells`` has a first axis of N."""
+    for n in range(len(held)):
+        last = Action(held[n, 0], held[n, 1], held[n, 2], 0.0)
+        may_keep = last.choice < len(rules.rows) - 1 and cells.allowed[n, last.choice]
+        if may_keep and draw(keys[n], 0, _CHANCE_STEPS) < keep * _CHANCE_STEPS:
+            continue
+        cell = Problem(
+            cells.gains[n],
+            cells.noises[n],
+            cells.prices[n],
+            cells.backlogs[n],
+            cells.allowed[n],
+            cells.charges[n],
+            cells.victims[n],
+            cells.reach[n],
+            cells.care,
+        )
+        best = best_action(rules, cell, last)
+        held[n, 0], held[n, 1], held[n, 2] = best.choice, best.ul, best.dl
+
+
+@kernel
+def _add_harm(levels: Floats, weights: Floats, rises: Floats, out: Floats) -> None:
+    """Add to (N, K + 1, levels) a weight (N) times the receivers' sum of log2(1 + level * rise).
+
+    ``rises`` (N, receivers, K + 1) is what each node adds to a receiver's noise at full power.
+    """
+    receivers = rises.shape[1]
+    for n in range(len(out)):
+        for node in range(out.shape[1] if weights[n] > 0.0 else 0):
+            for level in range(len(levels)):
+                for first in range(0, receivers, _FACTORS):
+                    product = 1.0
+                    for receiver in range(first, min(first + _FACTORS, receivers)):
+                        product *= 1.0 + levels[level] * rises[n, receiver, node]
+                    out[n, node, level] += weights[n] * math.log2(product)
+
+
+class InterferencePricing(Coordinated):
+    """``Optimal``, less ``charge`` times the rate that its powers may cost its neighbours.
+
+    A link's rate is its mean under the interference of the last ``memory_slots`` slots. A receiver
+    of a neighbour loses log2(1 + added interference / its noise and mean interference), where the
+    station receives in every slot and each user in 1/K of them.
+    """
+
+    keep = 0.0
+
+    def __init__(
+        self, env: Any, step: float = 1.0, charge: float = 0.6, memory_slots: int = 8
+    ) -> None:
+        super().__init__(env, step)
+        self.charge = non_negative("charge", charge)
+        self.memory_slots = counted("memory_slots", memory_slots, _MAX_MEMORY)
+        self._noises = np.zeros((0, self.memory_slots, self.config.num_users + 1))
+
+    def improve(self, slot: Slot, prices: Floats, backlogs: Floats, allowed: Bools) -> None:
+        if len(self._noises) != len(prices):
+            self._noises = np.zeros((len(prices), *self._noises.shape[1:]))
+        self._noises[slot.number == 0] = 0.0
+        latest = np.concatenate([slot.read("interference")[:, None], self._noises[:, :-1]], axis=1)
+        np.copyto(self._noises, latest, where=self._listened(slot))
+        own = slot.gains, self._noises, prices, backlogs, allowed
+        cells = Problem(*own, self._charges(slot), *self._victims(slot))
+        _decide(self.rules, cells, slot.tie_keys, self.keep, self.held)
+
+    def _listened(self, slot: Slot) -> Bools | bool:
+        """Which nodes (N, 1, K + 1) heard in the last slot what they will when they receive."""
+        return True
+
+    def _receiving(self, slot: Slot) -> Floats:
+        """The chance (2, N) that a neighbour has an uplink, and that it has a downlink."""
+        return np.ones((2, len(slot.observations)))
+
+    def _charges(self, slot: Slot) -> Floats:
+        count, nodes = len(slot.observations), self.config.num_users + 1
+        charges = np.zeros((count, nodes, len(self.rules.levels)))
+        if self.charge > 0:
+            noise = 1 + slot.read("neighbour_mean_interference").reshape(count, -1, nodes, 1)
+            at_bs = slot.read("inr_to").reshape(count, -1, 2, nodes)[:, :, 0] / noise[:, :, 0]
+            at_users = slot.read("mean_inr_from").reshape(count, -1, nodes, nodes)[:, :, 1:]
+            at_users = (at_users / noise[:, :, 1:]).reshape(count, -1, nodes)
+            at_users[..., 0] *= self.radio["dl_scale"] / self.radio["ul_scale"]  # the other way
+            up, down = self.charge * self._receiving(slot)
+            _add_harm(self.rules.levels, up * (1 - self.config.rho), at_bs, charges)
+            _add_harm(self.rules.levels, down * self.config.rho / (nodes - 1), at_users, charges)
+        return charges
+
+    def _victims(self, slot: Slot) -> tuple[Array, Floats, float]:
+        count = len(slot.observations)
+        return np.zeros((count, 0), VICTIM), np.zeros((count, 0, 2, self.config.num_users + 1)), 0.0
+
+
+class TDD(InterferencePricing):
+    """Half duplex, with all cells in one direction in each slot.
+
+    The uplinks get the share of the slots that they have of the demands, evenly spread.
+    """
+
+    def __init__(
+        self, env: Any, step: float = 1.0, charge: float = 0.0, memory_slots: int = 4
+    ) -> None:
+        super().__init__(env, step, charge, memory_slots)
+        up, down = self.config.demands.sum(axis=1)
+        self._uplink_share = up / (up + down) if up + down else 0.5
+
+    def improve(self, slot: Slot, prices: Floats, backlogs: Floats, allowed: Bools) -> None:
+        ul_user, dl_user, _ = self.actions.rows.T
+        in_turn = np.where(self._is_uplink(slot.number)[:, None], dl_user < 0, ul_user < 0)
+        in_turn &= allowed | ~(in_turn & allowed).any(axis=1, keepdims=True)
+        super().improve(slot, prices, backlogs, in_turn)
+
+    def _is_uplink(self, number: Ints) -> Bools:
+        return np.floor((number + 1) * self._uplink_share) > np.floor(number * self._uplink_share)
+
+    def _listened(self, slot: Slot) -> Bools:
+        is_station = np.arange(self.config.num_users + 1) == 0
+        listened: Bools = self._is_uplink(slot.number - 1)[:, None, None] == is_station
+        return listened
+
+    def _receiving(self, slot: Slot) -> Floats:
+        uplink = self._is_uplink(slot.number)
+        return np.array([uplink, ~uplink], np.float64)
+
+
+class BestResponse(InterferencePricing):
+    """The best answer to the last slot, as if the neighbours were to send the same again.
+
+    It counts ``care`` times the utility and the prices that its powers would cost their links.
+    With a chance of ``keep`` it repeats its own action, so that not all cells move at once.
+    ``charge`` and ``memory_slots`` are those of ``InterferencePricing``.
+    """
+
+    def __init__(
+        self,
+        env: Any,
+        step: float = 1.0,
+        keep: float = 0.5,
+        care: float = 1.0,
+        charge: float = 0.0,
+        memory_slots: int = 3,
+    ) -> None:
+        super().__init__(env, step, charge, memory_slots)
+        self.keep, self.care = non_negative("keep", keep, 1), non_negative("care", care)
+
+    def _victims(self, slot: Slot) -> tuple[Array, Floats, float]:
+        count, users = len(slot.observations), self.config.num_users
+        by_link = (count, self.config.neighbours, 2, -1)
+        reach, own = slot.read("inr_to").reshape(by_link), slot.read("last_power")
+        sent = np.column_stack([own[:, users:].sum(axis=1), own[:, :users]])
+        signal, sinr = (slot.read(f"neighbour_last_{name}") for name in ("signal", "sinr"))
+        noise = np.divide(signal, sinr, out=np.ones_like(signal), where=sinr > 0) - 1
+        noise = np.maximum(noise.reshape(by_link[:3]) - np.einsum("nqdk,nk->nqd", reach, sent), 0)
+        active = slot.read("neighbour_last_power") > 0
+        prices = (slot.read("neighbour_price") * active).reshape(by_link).sum(axis=3)
+        victims = np.zeros(by_link[:2], VICTIM)
+        victims["signal_sic"] = np.inf
+        for direction, link in enumerate(("ul", "dl")):
+            victims[f"signal_{link}"] = signal[:, direction::2]
+            victims[f"noise_{link}"] = noise[..., direction]
+            victims[f"price_{link}"], victims[f"backlog_{link}"] = prices[..., direction], np.inf
+        return victims, reach, self.care

@@ -1,0 +1,210 @@
+"""A cell's best choice and power levels: what they earn, less the harm that they do.
+
+A cell's nodes are its station, 0, and its users from 1. Harm comes in two forms: a *charge* for
+each node at each level, and the loss of *victims*, other cells whose transmissions are known.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fd_agents.slots import TIE
+from fd_env.compiled import boxed, inline, record_type, subroutine
+from fd_env.core import HD, SIC, Array, Bools, Floats, Ints, Record
+from fd_env.radio import Pair, among_others, pair_ratios, pair_sinrs, rate, sinr
+
+VICTIM = record_type(
+    [(f"{part}_{link}", "f8") for link in ("ul", "dl", "sic") for part in ("signal", "noise")]
+    + [(f"{part}_{link}", "f8") for link in ("ul", "dl") for part in ("price", "backlog")]
+)
+"""Another cell's signals, and all that interferes with them but this cell. ``sic`` is the uplink
+at a downlink user who must decode it; otherwise its signal is infinite."""
+
+
+class Rules(NamedTuple):
+    """What all cells share, and room to work in."""
+
+    radios: Array
+    """A record in an array of one, which the search writes to."""
+    inr_self: float
+    rows: Ints
+    levels: Floats
+    alone: Floats
+    """(2, K, levels): what each link earns by itself, less its charge."""
+    losses: Floats
+    """(K + 1, levels, levels + 1): the victims' loss to [1 + uplink user, its level, the
+    station's level], or NaN until it is needed. Index 0 of the first axis and the last of the third
+    are silence."""
+
+
+class Problem(NamedTuple):
+    """One cell's slot."""
+
+    gains: Floats
+    noises: Floats
+    """(samples, K + 1): equally likely interference from the other cells."""
+    prices: Floats
+    backlogs: Floats
+    allowed: Bools
+    charges: Floats
+    """(K + 1, levels)."""
+    victims: Array
+    reach: Floats
+    """(victims, 2, K + 1): each node at full power at a victim's station and downlink user."""
+    care: float
+    """The weight of the victims' loss."""
+
+
+class Action(NamedTuple):
+    """A choice, its two power levels, and its score."""
+
+    choice: int
+    ul: int
+    dl: int
+    score: float
+
+
+def make_rules(radio: Record, rows: Ints, levels: Floats, users: int) -> Rules:
+    """The rules of a cell."""
+    alone = np.empty((2, users, len(levels)))
+    losses = np.empty((users + 1, len(levels), len(levels) + 1))
+    return Rules(boxed(radio), float(radio["inr_self"]), rows, levels, alone, losses)
+
+
+@inline
+def _earns(radio: Record, weight: float, price: float, backlog: float, ratio: float) -> float:
+    carried = min(rate(radio, ratio), backlog)
+    return weight * carried + (price if carried > radio.min_rate else 0.0)
+
+
+@inline
+def worth(radio: Record, victim: Record, at_bs: float, at_user: float) -> float:
+    """A victim's utility and prices under this much more interference."""
+    ul = min(
+        sinr(victim.signal_ul, victim.noise_ul + at_bs),
+        sinr(victim.signal_sic, victim.noise_sic + at_user),
+    )
+    dl = sinr(victim.signal_dl, victim.noise_dl + at_user)
+    uplink = _earns(radio, 1.0 - radio.rho, victim.price_ul, victim.backlog_ul, ul)
+    return uplink + _earns(radio, radio.rho, victim.price_dl, victim.backlog_dl, dl)
+
+
+@subroutine
+def _left(radio: Record, victims: Array, reach: Floats, node: int, x: float, y: float) -> float:
+    """What the victims are worth while a user's node sends at power x and the station at y."""
+    total = 0.0
+    for v in range(len(victims)):
+        at_bs = x * reach[v, 0, node] + y * reach[v, 0, 0]
+        total += worth(radio, victims[v], at_bs, x * reach[v, 1, node] + y * reach[v, 1, 0])
+    return total
+
+
+@inline
+def _loss(rules: Rules, cell: Problem, whole: float, node: int, ul: int, dl: int) -> float:
+    """An entry of ``losses``. ``whole`` is what the victims are worth in silence."""
+    if np.isnan(rules.losses[node, ul, dl]):
+        x = rules.levels[ul] if node > 0 else 0.0
+        y = rules.levels[dl] if dl < len(rules.levels) else 0.0
+        left = _left(rules.radios[0], cell.victims, cell.reach, node, x, y)
+        rules.losses[node, ul, dl] = cell.care * (whole - left)
+    return float(rules.losses[node, ul, dl])
+
+
+@inline
+def _net(rules: Rules, cell: Problem, choice: int, ul: int, dl: int) -> float:
+    """The mean over the samples of a choice's utility and prices, less its charges."""
+    radio, users = rules.radios[0], len(cell.charges) - 1
+    i, j, mode = rules.rows[choice, 0], rules.rows[choice, 1], rules.rows[choice, 2]
+    a, b, h = pair_ratios(radio, cell.gains, users, i, j)
+    x, y = rules.levels[ul] if i >= 0 else 0.0, rules.levels[dl] if j >= 0 else 0.0
+    up, down, total = max(i, 0), users + j, 0.0
+    for sample in range(len(cell.noises)):
+        at_bs, at_user = cell.noises[sample, 0], cell.noises[sample, 1 + j]
+        pair = among_others(radio, rules.inr_self, Pair(mode, a, b, h, 1.0), at_bs, at_user)
+        uplink, downlink = pair_sinrs(radio, pair, x, y)
+        total += _earns(radio, 1.0 - radio.rho, cell.prices[up], cell.backlogs[up], uplink)
+        total += _earns(radio, radio.rho, cell.prices[down], cell.backlogs[down], downlink)
+    charge = (cell.charges[1 + i, ul] if i >= 0 else 0.0) + (cell.charges[0, dl] if j >= 0 else 0.0)
+    return float(total / len(cell.noises) - charge)
+
+
+@inline
+def _better(new: Action, best: Action) -> Action:
+    return new if new.score > best.score + TIE else best
+
+
+@inline
+def _best_alone(rules: Rules, cell: Problem, whole: float, best: Action) -> Action:
+    """Try half duplex, which fills ``alone`` and the losses to single transmitters."""
+    users, count = len(cell.charges) - 1, len(rules.levels)
+    for link in range(2 * users):
+        for level in range(count):
+            net = _net(rules, cell, link, level, level)
+            rules.alone[link // users, link % users, level] = net
+            node, ul, dl = (1 + link, level, count) if link < users else (0, 0, level)
+            score = net - _loss(rules, cell, whole, node, ul, dl)
+            if cell.allowed[link]:
+                best = _better(Action(link, level, level, score), best)
+    return best
+
+
+@inline
+def _best_levels(rules: Rules, cell: Problem, whole: float, choice: int, best: Action) -> Action:
+    """Try a pair. Neither link earns more than alone, nor do both harm less than either."""
+    i, j, count = rules.rows[choice, 0], rules.rows[choice, 1], len(rules.levels)
+    up, down, losses = rules.alone[0, i], rules.alone[1, j], rules.losses
+    top_down = -np.inf
+    for dl in range(count):
+        top_down = max(top_down, down[dl])
+    for ul in range(count):
+        by_user = losses[1 + i, ul, count]
+        for dl in range(count if up[ul] + top_down - by_user > best.score + TIE else 0):
+            most = up[ul] + down[dl]
+            if most - max(by_user, losses[0, 0, dl]) > best.score + TIE:
+                loss = _loss(rules, cell, whole, 1 + i, ul, dl)
+                if most - loss > best.score + TIE:
+                    score = _net(rules, cell, choice, ul, dl) - loss
+                    best = _better(Action(choice, ul, dl, score), best)
+    return best
+
+
+@inline
+def _can_cancel(rules: Rules, cell: Problem, choice: int) -> bool:
+    """Whether the downlink user could decode any uplink rate at all."""
+    radio, row = rules.radios[0], rules.rows[choice]
+    _, b, h = pair_ratios(radio, cell.gains, len(cell.charges) - 1, row[0], row[1])
+    return rate(radio, sinr(h, rules.levels[0] * b)) > 0.0
+
+
+@subroutine
+def best_action(rules: Rules, cell: Problem, held: Action) -> Action:
+    """The allowed action with the highest score. Silence scores 0.
+
+    Of equal ones it is ``held``, then the simplest, then the quietest.
+    """
+    rules.losses[:, :, :] = np.nan
+    whole, silence = (
+        _left(rules.radios[0], cell.victims, cell.reach, 0, 0.0, 0.0),
+        len(rules.rows) - 1,
+    )
+    best = Action(silence, 0, 0, -np.inf)
+    if cell.allowed[held.choice]:
+        i, j = rules.rows[held.choice, 0], rules.rows[held.choice, 1]
+        loss = _loss(
+            rules, cell, whole, 1 + i, held.ul * (i >= 0), held.dl if j >= 0 else len(rules.levels)
+        )
+        best = Action(
+            held.choice, held.ul, held.dl, _net(rules, cell, held.choice, held.ul, held.dl) - loss
+        )
+    if cell.allowed[silence]:
+        best = _better(Action(silence, 0, 0, 0.0), best)
+    best = _best_alone(rules, cell, whole, best)
+    for choice in range(silence):
+        mode = rules.rows[choice, 2]
+        if (
+            mode != HD
+            and cell.allowed[choice]
+            and (mode != SIC or _can_cancel(rules, cell, choice))
+        ):
+            best = _best_levels(rules, cell, whole, choice, best)
+    return best

@@ -1,0 +1,117 @@
+"""``NetworkConfig``: the options of a grid of cells on one channel."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from fd_env.config.cell import CellConfig
+from fd_env.config.conflicts import check_means
+from fd_env.config.data.rate_tables import RateTable
+from fd_env.core import AnyCase, OptionError, Real, Whole
+
+NETWORK_ID = "FDNetwork-v0"
+MAX_NODES = 1024  # about half a million gains
+OFFICE_GRID = (2, 6)
+
+_IDEAL = "a network's rates follow the true SINR, and each cell knows its own gains"
+_REFUSED = {
+    "report_delay_slots": _IDEAL,
+    "report_error": _IDEAL,
+    "udi_knowledge": _IDEAL,
+    "backoffs_db": _IDEAL,
+    "power": "a network's actions hold the powers, on power_levels",
+}
+_Side = Annotated[Whole, Field(ge=1)]
+
+
+def _with_default(name: str, default: Any) -> Any:
+    """An option of the cell, with its limits and its meaning, and another default."""
+    field = Field(default, description=CellConfig.model_fields[name].description)
+    field.metadata.extend(CellConfig.model_fields[name].metadata)
+    return field
+
+
+class NetworkConfig(CellConfig):
+    """The options of a network: those of a cell, which apply to every cell, and these."""
+
+    grid: tuple[_Side, _Side] = (3, 3)
+    """Rows and columns of rooms, each with one cell. One number makes a square."""
+    wall_loss_db: Real = Field(10.0, ge=0, le=1000)
+    """Loss of a wall. A signal crosses as many as its rooms are rows plus columns apart."""
+    floor: Annotated[Literal["rooms", "3gpp"], AnyCase] = "rooms"
+    """Square rooms of cell_size_m, or 3GPP's hall of 120 by 50 m with 12 sites and no walls."""
+    neighbours: Whole = Field(4, ge=1, le=24)
+    """How many of the other cells, the most strongly coupled, each cell observes."""
+    reward: Annotated[Literal["own", "team", "difference"], AnyCase] = "own"
+    """A cell's reward: its own, the mean of all, or its own less what it costs the others."""
+
+    rate_model: str | RateTable = _with_default("rate_model", "lte")
+    speed_kmh: Real | None = _with_default("speed_kmh", 10.0)
+    carrier_ghz: Real = _with_default("carrier_ghz", 3.5)
+    actions: Literal["schedule", "multi_discrete", "continuous"] = _with_default(
+        "actions", "multi_discrete"
+    )
+    power_levels: Whole = _with_default("power_levels", 5)
+    power_range_db: Real = _with_default("power_range_db", 24.0)
+
+    @property
+    def num_cells(self) -> int:
+        """C. Cells are numbered row by row."""
+        return self.grid[0] * self.grid[1]
+
+    @property
+    def num_nodes(self) -> int:
+        """Stations and users, in all cells."""
+        return self.num_cells * (self.num_users + 1)
+
+    def _fill(self, options: dict[str, Any]) -> None:
+        if options.get("channel_trace") is not None:  # before it is read
+            raise OptionError(("channel_trace",), "holds no gains between cells; leave it out")
+        super()._fill(options)
+        for key, reason in _REFUSED.items():
+            if getattr(self, key) != CellConfig.model_fields[key].default:
+                raise OptionError((key,), f"{reason}; leave it out")
+        if self.actions == "schedule":
+            problem = f"{_REFUSED['power']}; choose multi_discrete or continuous"
+            raise OptionError(("actions",), problem)
+        if self.floor == "3gpp":
+            self._fix_office(options)
+        if self.num_nodes > MAX_NODES:
+            raise OptionError(
+                ("grid",),
+                f"{self.num_cells} cells of {self.num_users} users have {self.num_nodes} stations "
+                f"and users, and the limit is {MAX_NODES}; shrink the grid or lower num_users",
+            )
+        check_means(self, self.num_nodes)
+
+    def _fix_office(self, options: dict[str, Any]) -> None:
+        fixed = {"grid": OFFICE_GRID, "wall_loss_db": 0.0, "num_hotspots": 0, "positions": None}
+        fixed["tracks"] = None
+        fixed["cell_size_m"] = CellConfig.model_fields["cell_size_m"].default
+        for key, value in fixed.items():
+            if key in options and getattr(self, key) != value:
+                raise OptionError((key,), "3GPP's floor settles it; leave it out")
+            self.__dict__[key] = value
+        if self.min_distance_m > 10:
+            problem = "3GPP's sites are 20 m apart; keep it to 10 m or less"
+            raise OptionError(("min_distance_m",), problem)
+
+    @field_validator("grid", mode="before")
+    @classmethod
+    def _read_grid(cls, value: Any) -> Any:
+        sides = re.split(r"[x,\N{MULTIPLICATION SIGN}]", value) if isinstance(value, str) else value
+        sides = sides if isinstance(sides, list) else [sides]
+        if len(sides) not in (1, 2):
+            raise ValueError(f"must be (rows, columns), such as (3, 3); got {value!r:.80}")
+        return sides[0], sides[-1]
+
+
+def config_from(options: dict[str, Any]) -> CellConfig:
+    """The config that gave this whole ``model_dump()``."""
+    return (NetworkConfig if "grid" in options else CellConfig)(**options)
+
+
+def cells_in(config: CellConfig) -> int:
+    """How many cells one env of a config has."""
+    return config.num_cells if isinstance(config, NetworkConfig) else 1

@@ -1,0 +1,171 @@
+"""The network for one controller: the scalar and the vector env, with the cells stacked."""
+
+from typing import Any, cast
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+from gymnasium.vector.utils import batch_space
+
+from fd_env.config import CellConfig, NetworkConfig
+from fd_env.core import Array, Episode, Floats, Ints
+from fd_env.env import INFO_KEYS, FDCellEnv, started
+from fd_env.keywords import ModeOrOptions
+from fd_env.network import Networks, floor_of, state_space
+from fd_env.spaces import actions_of, layout_of
+from fd_env.vector_env import FDCellVectorEnv
+
+
+class _Stacked:
+    """What both envs add to those of the cell."""
+
+    config: NetworkConfig
+    _cells: Any
+
+    @property
+    def stations(self) -> Floats:
+        """Where the base stations are, (C, 2) in metres from the floor's centre."""
+        return floor_of(self.config).stations.copy()
+
+    @property
+    def state_space(self) -> spaces.Box:
+        """The space of one network's ``state()``."""
+        return state_space(self.config)
+
+    @property
+    def _networks(self) -> Networks:
+        return cast("Networks", started(self._cells))
+
+    def _start(self, episodes: list[Episode]) -> Networks:
+        return Networks(self.config, episodes)
+
+    def _spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
+        """One network's observation and action spaces."""
+        cells, own = self.config.num_cells, actions_of(self.config).space()
+        if isinstance(own, spaces.MultiDiscrete):  # batch_space would make it a Box
+            actions: spaces.Space[Any] = spaces.MultiDiscrete(np.tile(own.nvec, (cells, 1)))
+        else:
+            actions = batch_space(own, cells)
+        return batch_space(layout_of(self.config).space(), cells), actions
+
+    def _rows(self, actions: Any, *cells: int) -> Array:
+        """Actions as a row for each cell."""
+        shape = (*cells, *actions_of(self.config).shape)
+        try:
+            array = np.asarray(actions)
+        except (ValueError, TypeError):
+            array = np.array(None)
+        if array.shape != shape:
+            raise ValueError(
+                f"expected actions of shape {shape}, a row for each cell; got {actions!r:.200}"
+            )
+        return array.reshape(-1, shape[-1])
+
+    def _outcome(self) -> dict[str, Array]:
+        """What a network adds to the info of a slot, each (N, C)."""
+        networks = self._networks
+        sinrs = networks.stacked(networks.sinrs.copy())
+        return {
+            "sinr_ul": sinrs[..., 0],
+            "sinr_dl": sinrs[..., 1],
+            "cell_reward": networks.cell_rewards(),
+        }
+
+
+class FDNetworkEnv(_Stacked, FDCellEnv):
+    """C full-duplex cells on one channel. Keywords are those of ``NetworkConfig``.
+
+    ## Action Space
+    ``MultiDiscrete`` of shape (C, 3): each cell's choice, the last of which is silence, and its
+    uplink and downlink power levels.
+
+    ## Observation Space
+    A float32 ``Box`` of shape (C, size), whose row c is what cell c knows. ``state()`` holds all.
+
+    ## Rewards
+    The mean of the cells' own rewards. ``info["cell_reward"]`` follows the option ``reward``.
+
+    ## Episode End
+    As for ``FDCellEnv``. Everything in the info has a first axis of C.
+
+    ## Version History
+    - v0: first release
+    """
+
+    config: NetworkConfig
+    _config_type = NetworkConfig
+
+    def __init__(self, render_mode: ModeOrOptions = None, **options: Any) -> None:
+        super().__init__(render_mode, **options)
+        self.observation_space, self.action_space = self._spaces()
+
+    @property
+    def neighbours(self) -> Ints:
+        """The cells (C, Q) that each cell observes in this episode; -1 is none."""
+        return self._networks.measurements.neighbours.copy()
+
+    def state(self) -> Array:
+        """The gains between all nodes and every cell's observation. See ``unpack_state``."""
+        state: Array = self._networks.state()[0]
+        return state
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Run one slot in every cell."""
+        cells = self._networks
+        if cells.done:
+            raise ResetNeeded("the episode is over; call reset()")
+        cells.step(*self._actions.decode(self._rows(action, cells.count), cells.count))
+        info = {key: cells.slots[key].copy() for key in INFO_KEYS}
+        more = self._outcome() | (cells.totals() if cells.slot >= self._last_slot else {})
+        info |= {key: value[0] for key, value in more.items()}
+        if self.render_mode == "human":
+            self.render()
+        observation = self._layout.shown(cells.observe()[0])
+        return observation, float(cells.rewards.mean()), False, cells.done, info
+
+
+class FDNetworkVectorEnv(_Stacked, FDCellVectorEnv):
+    """N copies of ``FDNetworkEnv``, equal step by step to a ``SyncVectorEnv`` of them."""
+
+    config: NetworkConfig
+    _config_type = NetworkConfig
+
+    def __init__(
+        self, num_envs: int = 1, render_mode: ModeOrOptions = None, **options: Any
+    ) -> None:
+        super().__init__(num_envs, render_mode, **options)
+        self.single_observation_space, self.single_action_space = self._spaces()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    @property
+    def neighbours(self) -> Ints:
+        """``FDNetworkEnv.neighbours``, with a first axis of N."""
+        return self._networks.stacked(self._networks.measurements.neighbours.copy())
+
+    def state(self) -> Array:
+        """``FDNetworkEnv.state``, with a first axis of N."""
+        return self._networks.state()
+
+    def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
+        """Run one slot in every network; after the last slot, reset and ignore the actions."""
+        cells = self._networks
+        if cells.slot == self._last_slot:
+            return super().step(actions)
+        observations, own, ended, truncated, info = super().step(self._rows(actions, *cells.shape))
+        info |= {key: cells.stacked(info[key]) for key in INFO_KEYS}
+        for key, value in self._outcome().items():
+            info[key], info[f"_{key}"] = value, np.ones(self.num_envs, bool)
+        return observations, cells.stacked(own).mean(axis=1), ended, truncated, info
+
+
+def make_env(config: CellConfig, render_mode: str | None = None) -> FDCellEnv:
+    """The env of a config: a cell or a network."""
+    kind = FDNetworkEnv if isinstance(config, NetworkConfig) else FDCellEnv
+    return kind(render_mode, **config.model_dump())
+
+
+def make_vector_env(config: CellConfig, count: int) -> FDCellVectorEnv:
+    """The vector env of a config."""
+    kind = FDNetworkVectorEnv if isinstance(config, NetworkConfig) else FDCellVectorEnv
+    return kind(count, **config.model_dump())
