@@ -4,17 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from fd_env.channel import model_of
-from fd_env.config import NETWORK_ID, CellConfig, NetworkConfig
+from fd_env.config import NETWORK_ID, NETWORK_KEYS, CellConfig
 from fd_env.core import UnknownKeyError, suggest
 from fd_env.rendering import check_render_mode
 
 ModeOrOptions = str | Mapping[str, Any] | CellConfig | None
 
 _ELSEWHERE = {
-    **dict.fromkeys(
-        NetworkConfig.model_fields.keys() - CellConfig.model_fields.keys(),
-        f"it is an option of {NETWORK_ID}",
-    ),
+    **dict.fromkeys(NETWORK_KEYS, f"it is an option of {NETWORK_ID}"),
     "seed": "pass it to reset(seed=...)",
     "num_envs": "pass it to gym.make_vec",
     "max_episode_steps": "use episode_slots, or pass it to gym.make",

@@ -8,7 +8,7 @@ import numpy as np
 
 from fd_agents.slots import CoupledSlot, Slot, View
 from fd_agents.wrapping import require_bare
-from fd_env.config import NETWORK_ID
+from fd_env.config import check_runs_in
 from fd_env.core import Array, Floats, Ints
 
 _JUST_STARTED = np.array(1e-30, np.float32)  # above 0, so that every first slot is a step back
@@ -34,13 +34,9 @@ class Policy(View, ABC):
 
     def __init__(self, env: Any, backoff_db: float | None = None) -> None:
         super().__init__(env, backoff_db)
-        name, in_network = type(self).__name__, self.actions.in_network
-        if in_network and "network" not in self.runs_in:
-            raise ValueError(f"{name} is for a single cell, and cannot run in {NETWORK_ID}")
-        if not in_network and "cell" not in self.runs_in:
-            raise ValueError(f"{name} is for a network of cells; make the env {NETWORK_ID}")
-        require_bare(env, name)
-        self._slot_type = CoupledSlot if in_network else Slot
+        check_runs_in(type(self).__name__, self.runs_in, self.config)
+        require_bare(env, type(self).__name__)
+        self._slot_type = CoupledSlot if self.actions.in_network else Slot
         self.counters: Floats = np.zeros((self.num_counters, 0, 0))
         self._elapsed: Array = np.zeros(0)
 

@@ -16,7 +16,7 @@ import fd_env
 from fd_agents.extras import MissingExtraError
 from fd_agents.recipes import LEARNERS
 from fd_agents.saved import pretrained_names
-from fd_env.config import PRESETS
+from fd_env.config import ENV_IDS
 from fd_experiments.playing import POLICY_TYPES, known_type
 from fd_experiments.running import RunError, available_cores
 from fd_experiments.spec import Document, loading
@@ -171,7 +171,7 @@ def list_all() -> None:
         description = loading.read_document(loading.find(name, loading.BUNDLED)).data["description"]
         print(f"  {name:<20}{description.partition('. ')[0].rstrip('.')}")
     for title, names in {
-        "Envs": list(PRESETS),
+        "Envs": list(ENV_IDS),
         "Policies": list(POLICY_TYPES),
         "Algorithms": list(LEARNERS),
         "Pretrained agents": pretrained_names(),

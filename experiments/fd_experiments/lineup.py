@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from fd_agents import Policy, Pretrained, SavedAgent
 from fd_agents.recipes import LEARNERS, with_suffix
 from fd_agents.wrapping import Wrapping, wrapping_of
-from fd_env.config import CellConfig, config_of
+from fd_env.config import NETWORK_ID, NETWORK_KEYS, CellConfig, config_of
 from fd_env.core import OptionError, check_keys, explain
 from fd_experiments.playing import (
     BARE,
@@ -148,7 +148,8 @@ def _warn_of_time_limit(given: Wrapping, config: CellConfig) -> None:
 def _cell_keys(env: Any) -> dict[str, Any]:
     if isinstance(env, str):
         return {"env_id": env}
-    return {"env": dict(env) if isinstance(env, Mapping) else config_of(env).model_dump()}
+    options = dict(env) if isinstance(env, Mapping) else config_of(env).model_dump()
+    return {"env": options} | ({"env_id": NETWORK_ID} if NETWORK_KEYS & options.keys() else {})
 
 
 def prepare(

@@ -23,7 +23,7 @@ def film(case: Case, seed: int, skip: int, frames: int) -> bytes:
         driver, pictures = Driver(partial(build, case.maker, case.config)), []
         episode.start()
         for slot in range(skip + frames):
-            episode.step(driver.act(episode.observation, episode.masks))
+            episode.step(driver.act(episode.observation, episode.masks, episode.state))
             if slot >= skip:
                 pictures.append(Image.fromarray(np.asarray(episode.cell.render())).quantize(64))
     buffer = io.BytesIO()

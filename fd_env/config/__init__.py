@@ -8,16 +8,27 @@ from fd_env.config.data.rate_tables import MAX_RATE_STEPS, RATE_MODELS
 from fd_env.config.data.traces import FORMAT_VERSION, USUAL_GAINS_DB
 from fd_env.config.data.tracks import Tracks
 from fd_env.config.limits import check_size
-from fd_env.config.network import NETWORK_ID, NetworkConfig, cells_in, config_from
+from fd_env.config.network import (
+    ENV_IDS,
+    NETWORK_ID,
+    NETWORK_KEYS,
+    NetworkConfig,
+    cells_in,
+    check_runs_in,
+    config_from,
+    env_id_of,
+)
 from fd_env.config.options import MAX_POWER_LEVELS
 from fd_env.config.presets import PRESETS
 
 __all__ = [
     "CHANNEL_MODELS",
+    "ENV_IDS",
     "FORMAT_VERSION",
     "MAX_POWER_LEVELS",
     "MAX_RATE_STEPS",
     "NETWORK_ID",
+    "NETWORK_KEYS",
     "OFFICE_DEFAULTS",
     "PRESETS",
     "RATE_MODELS",
@@ -27,9 +38,11 @@ __all__ = [
     "Tracks",
     "cells_in",
     "check_model_methods",
+    "check_runs_in",
     "check_size",
     "config_from",
     "config_of",
+    "env_id_of",
     "is_label",
     "load_trace",
 ]

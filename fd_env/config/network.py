@@ -1,6 +1,7 @@
 """``NetworkConfig``: the options of a grid of cells on one channel."""
 
 import re
+from collections.abc import Container
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
@@ -8,6 +9,7 @@ from pydantic import Field, field_validator
 from fd_env.config.cell import CellConfig
 from fd_env.config.conflicts import check_means
 from fd_env.config.data.rate_tables import RateTable
+from fd_env.config.presets import PRESETS
 from fd_env.core import AnyCase, OptionError, Real, Whole
 
 NETWORK_ID = "FDNetwork-v0"
@@ -54,6 +56,9 @@ class NetworkConfig(CellConfig):
     )
     power_levels: Whole = _with_default("power_levels", 5)
     power_range_db: Real = _with_default("power_range_db", 24.0)
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)  # else type checkers would ask for every option
 
     @property
     def num_cells(self) -> int:
@@ -107,6 +112,15 @@ class NetworkConfig(CellConfig):
         return sides[0], sides[-1]
 
 
+ENV_IDS = (*PRESETS, NETWORK_ID)
+NETWORK_KEYS = NetworkConfig.model_fields.keys() - CellConfig.model_fields.keys()
+
+
+def env_id_of(config: CellConfig) -> str:
+    """The id that makes a config's env from its ``model_dump()``."""
+    return NETWORK_ID if isinstance(config, NetworkConfig) else "FDCell-v0"
+
+
 def config_from(options: dict[str, Any]) -> CellConfig:
     """The config that gave this whole ``model_dump()``."""
     return (NetworkConfig if "grid" in options else CellConfig)(**options)
@@ -115,3 +129,12 @@ def config_from(options: dict[str, Any]) -> CellConfig:
 def cells_in(config: CellConfig) -> int:
     """How many cells one env of a config has."""
     return config.num_cells if isinstance(config, NetworkConfig) else 1
+
+
+def check_runs_in(name: str, runs_in: Container[str], config: CellConfig) -> None:
+    """Refuse a policy or a learner in the kind of env that it is not made for."""
+    if isinstance(config, NetworkConfig):
+        if "network" not in runs_in:
+            raise ValueError(f"{name} is for a single cell, and cannot run in {NETWORK_ID}")
+    elif "cell" not in runs_in:
+        raise ValueError(f"{name} is for a network of cells; use the env id {NETWORK_ID}")

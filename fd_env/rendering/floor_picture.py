@@ -19,10 +19,10 @@ def _room(canvas: Canvas, scene: FloorScene, cell: int, corner: Floats, room: Fl
     if room[0] >= _ROOMY:
         share = f"worst share {scene.shares[cell]:.2f}"
         canvas.text(corner + np.array([room[0] - 6, 11]), share, GREY, 11, "rm")
-    for key, x, anchor in (("ul", 6, "lm"), ("dl", room[0] - 6, "rm")):
+    for key, x in (("ul", 6), ("dl", 34)):
         if slot[f"{key}_user"] >= 0 and room[0] >= _ROOMY / 2:
             at = corner + np.array([x, room[1] - 11])
-            canvas.text(at, f"{slot[f'rate_{key}']:.1f}", COLOURS[key], 11, anchor)
+            canvas.text(at, f"{slot[f'rate_{key}']:.1f}", COLOURS[key], 11)
 
 
 def _links(canvas: Canvas, slot: Array, nodes: Floats, size: float) -> None:

@@ -130,3 +130,4 @@ def test_bench_measures_every_path():
     done = fdcell("bench", "--quick")
     for path in ("gym.make_vec", "JSMP, LTE", "x CartPole-v1", "first step", "memory, K = 128"):
         assert path in done.out
+    assert "memory, 6 x 6" in done.out

@@ -12,9 +12,9 @@ from fd_agents.policy import non_negative
 from fd_agents.recipes import read_card, statistics_of
 from fd_agents.slots import Slot, View
 from fd_agents.wrapping import check_spaces, require_bare, wrapping_of
-from fd_env import FDCellEnv
 from fd_env.config import CellConfig, config_of
 from fd_env.core import PRICE_KNEE, Array, squash_all
+from fd_env.network_env import make_env
 
 _SHORT_DEMAND_SLOTS, _CATCH_UP_SLOTS = 150, 3.0
 
@@ -51,7 +51,7 @@ class StockAgent:
             raise ValueError("catch_up needs the cell's own observations; leave it out")
 
     def _load(self, env: Any, path: Path, strict: bool, statistics: Any) -> models.Model:
-        env = FDCellEnv(**env.model_dump()) if isinstance(env, CellConfig) else env
+        env = make_env(env) if isinstance(env, CellConfig) else env
         model, wrapping = models.read_zip(path), wrapping_of(env)
         check_spaces(model.name, model.predictor, env)
         if strict:

@@ -160,7 +160,7 @@ class Central(Coordinated):
     which no cell has, so it is a reference for local schedulers and no rival of theirs.
     """
 
-    central = True
+    batched = central = True
 
     def __init__(self, env: Any, step: float = 1.0, starts: int | None = None) -> None:
         super().__init__(env, step)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 
 from fd_agents.wrapping import Named, idle_env, vector_env
-from fd_env.config import CellConfig
+from fd_env.config import CellConfig, env_id_of
 
 Files = dict[str, bytes]
 _SHORTEST_EPISODE = 50  # in slots; in a shorter one the prices never settle
@@ -35,7 +35,7 @@ class Recipe(NamedTuple):
     def make_envs(self) -> Any:
         """A vector env of ``envs`` training cells under the wrappers. They end together."""
         options = self.training_cell().model_dump()
-        return vector_env(self.wrappers, "FDCell-v0", self.envs, **options)
+        return vector_env(self.wrappers, env_id_of(self.config), self.envs, **options)
 
     def training_cell(self, longest: int | None = None) -> CellConfig:
         """The cell with episodes so short that each env finishes one in each stage.
@@ -73,6 +73,8 @@ class Learner(ABC):
 
     actions: tuple[str, ...] = ("schedule",)
     """The kinds of actions that it can take; the first is its default."""
+    runs_in: tuple[str, ...] = ("cell",)
+    """The envs that it is made for: ``"cell"``, ``"network"`` or both."""
     steps = 1_000_000
     """The default of ``train.steps``."""
     envs = 256

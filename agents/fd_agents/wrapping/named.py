@@ -16,8 +16,8 @@ from gymnasium.vector.utils import concatenate, create_empty_array, iterate
 from fd_agents.locating import locate
 from fd_agents.wrapping.layers import wrapping_of
 from fd_agents.wrapping.rewards import changes_only_rewards
-from fd_env import FDCellEnv, FDCellVectorEnv
 from fd_env.config import CellConfig
+from fd_env.network_env import make_env, make_vector_env
 
 Env = gym.Env[Any, Any]
 Named = Sequence[Mapping[str, Any]]
@@ -28,7 +28,7 @@ _TRIAL_SLOTS = 32
 
 def idle_env(config: CellConfig, named: Named = ()) -> Env:
     """An env to build a policy from. Its action space is seeded, for policies that sample it."""
-    env = put_on(named, FDCellEnv(**config.model_dump()))
+    env = put_on(named, make_env(config))
     env.action_space.seed(0)
     return env
 
@@ -170,7 +170,7 @@ def check_vector_form(named: Named, config: CellConfig) -> None:
         return
     names, new = ", ".join(map(_name, named)), idle_env(config, named)
     expected = _trial(new, 0, actions := _actions(new, config))
-    cells = put_on_cells(FDCellVectorEnv(1, **config.model_dump()))
+    cells = put_on_cells(make_vector_env(config, 1))
     space = new.action_space
     empty: Any = create_empty_array(space)
     batches = [concatenate(space, [action], deepcopy(empty)) for action in actions]

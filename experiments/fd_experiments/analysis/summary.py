@@ -8,10 +8,17 @@ import pandas as pd
 from fd_env.config import CellConfig
 from fd_env.core import Floats
 from fd_experiments.analysis import intervals
-from fd_experiments.playing import FAIR_SHARE, LINK_COLUMNS, Scoring, tables_of_quantiles
+from fd_experiments.playing import (
+    FAIR_SHARE,
+    LINK_COLUMNS,
+    NETWORK_COLUMNS,
+    Scoring,
+    tables_of_quantiles,
+)
 
 _LIMITS = ("bound", "ceiling")
-_LABELS = ("point", "policy", "train_seed", "episode", *_LIMITS, "merit", *LINK_COLUMNS)
+_UNLISTED = ("merit", *LINK_COLUMNS, *NETWORK_COLUMNS)  # in episodes.csv
+_LABELS = ("point", "policy", "train_seed", "episode", *_LIMITS, *_UNLISTED)
 Tables = dict[str, Floats]
 """Each metric of one policy at one point, with a row for each training seed."""
 
@@ -72,8 +79,11 @@ def _own_columns(tables: Tables, has_bound: bool) -> dict[str, Any]:
 def _compare(
     rows: dict[str, dict[str, Any]], tables: dict[str, Tables], baseline: str, scoring: Scoring
 ) -> None:
-    """Add what depends on the other policies at the point. Unfair ones have no rank or lead."""
-    fair = [name for name, row in rows.items() if row["fair"]]
+    """Add what depends on the other policies at the point. Only fair rivals have a rank and a lead.
+
+    A reference, which knows what no cell can, is no rival.
+    """
+    fair = [name for name, row in rows.items() if row["fair"] and not row.get("reference")]
     base = tables[baseline]
     merits = {name: scoring.sign * own[scoring.measure] for name, own in tables.items()}
     for name, row in rows.items():
@@ -83,9 +93,9 @@ def _compare(
         _put(row, "utility_diff", intervals.difference(own["utility"], base["utility"]))
         row |= {"rank": None, "lead": np.nan, "lead_ci": np.nan, "lead_over": ""}
         rivals = [other for other in fair if other != name]
-        if row["fair"]:
+        if name in fair:
             row["rank"] = 1 + sum(merits[other].mean() > merits[name].mean() for other in rivals)
-        if row["fair"] and rivals:
+        if name in fair and rivals:
             best = row["lead_over"] = max(rivals, key=lambda other: merits[other].mean())
             _put(row, "lead", intervals.gain(merits[name], merits[best]))
 
@@ -107,6 +117,8 @@ def summarise(
         for name, note in zip(tables, notes[len(summary) :], strict=False):
             own = _own_columns(tables[name], bool(note["bound_covers"]))
             rows[name] = {**place, "policy": name, **own, **note, "point": point}
+            if "reference" in at_point:
+                rows[name]["reference"] = bool(groups.get_group(name)["reference"].any())
         _compare(rows, tables, baseline, Scoring(rank_by=rank_by))
         summary += rows.values()
     table = pd.DataFrame(summary).astype({"rank": "Int64"})
@@ -121,12 +133,15 @@ def split_links(episodes: pd.DataFrame, swept: list[str]) -> dict[str, pd.DataFr
     labels = episodes[[*swept, "point", "policy", "train_seed", "episode"]]
     links = labels.iloc[np.repeat(np.arange(len(counts)), counts)].reset_index(drop=True)
     number = np.concatenate([np.arange(count) for count in counts])
-    downlink, user = np.divmod(number, np.repeat(counts // 2, counts))
+    in_a_cell = np.repeat(counts // np.asarray(episodes.get("cells", 1)), counts)
+    if "cells" in episodes:
+        links["cell"] = number // in_a_cell
+    downlink, user = np.divmod(number % in_a_cell, in_a_cell // 2)
     links = links.assign(direction=np.where(downlink, "dl", "ul"), user=user)
     names = ("throughput", "throughput_mbps", "airtime", "demand")
     for name, column in zip(names, LINK_COLUMNS, strict=True):
         links[name] = np.concatenate(episodes[column].tolist())
-    return {"episodes": episodes.drop(columns=["merit", *LINK_COLUMNS]), "links": links}
+    return {"episodes": episodes.drop(columns=list(_UNLISTED), errors="ignore"), "links": links}
 
 
 def summarise_power_rules(episodes: pd.DataFrame, swept: list[str]) -> pd.DataFrame:

@@ -19,13 +19,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fd_env.config import CellConfig
+from fd_env.config import NETWORK_ID, CellConfig, NetworkConfig
+from fd_env.core import num_gains
 from fd_experiments.bench import paths
 from fd_experiments.playing import Maker, build, run_episodes
 
 _CARTPOLE, _DEFAULT = "CartPole-v1", "FDCell-v0"
 _NOISY, _TRAFFIC, _WINDOW = (f"FDCell{name}-v0" for name in ("Noisy", "Traffic", "Window"))
 _OFFICE = "FDCellOffice-v0"
+_CELLS_AN_ENV = 16  # there are this many times fewer networks than envs of one cell
 _FIRST_STEP = "import gymnasium as g; e = g.make('fd_env:FDCell-v0'); e.reset(); e.step(0)"
 _FIRST_USE = """
 import time, gymnasium, fd_agents
@@ -96,6 +98,9 @@ def _beside_cartpole(size: _Size) -> dict[str, _Path]:
         length = slots // 8 if name == _NOISY else slots  # it would take most of the run
         timer = partial(paths.played, policy, name, drops, length)
         found[f"{policy}, {name}, {drops} drops"] = _Path(timer, target)
+    networks = max(1, size.envs // _CELLS_AN_ENV)
+    timer = partial(paths.network, 3, networks, slots // 4)
+    found[f"gym.make_vec, {NETWORK_ID}, cell-slots of {networks} networks"] = _Path(timer, 1)
     if find_spec("mobile_env"):
         mobile = "mobile_env:mobile-small-central-v0"
         found["mobile-env"] = _Path(partial(paths.scalar, mobile, slots // 10))
@@ -188,6 +193,22 @@ def _scale(size: _Size) -> Iterator[Row]:
         )
 
 
+def _grids(size: _Size) -> Iterator[Row]:
+    sides, networks = (2, 3, 4, 6), max(1, size.envs // _CELLS_AN_ENV)
+    reference, *timers = (partial(paths.network, n, networks, size.slots // 20) for n in sides)
+    found = _compare(reference, list(timers), min(size.rounds, 3))[1]
+    gains = [num_gains(NetworkConfig(grid=side).num_nodes - 1) for side in sides]
+    peaks = [paths.network_bytes(side, networks) for side in sides]
+    for n, (rate, ratio) in enumerate(found.values(), 1):
+        side, most = sides[n], f"at most {gains[n] / gains[0]:.1f} x"
+        slower = f"{(side / sides[0]) ** 2 / ratio:.1f} x the time at 2 x 2"
+        yield Row(
+            f"network, {side} x {side}", f"{side**2 * 1e6 / rate:,.0f} us a slot", slower, most
+        )
+        larger = f"{peaks[n] / peaks[0]:.1f} x that at 2 x 2"
+        yield Row(f"memory, {side} x {side}", f"{peaks[n] / networks / 1e6:.2f} MB", larger, most)
+
+
 def _peak_bytes(users: int, slots: int) -> int:
     config = CellConfig(num_users=users, episode_slots=slots)
     make = partial(build, Maker("jsmp", {}), config)
@@ -209,7 +230,7 @@ def measure(quick: bool, cold: bool = False) -> Iterator[Row]:
     try:
         list(_speed(_WARM_UP))
         for row in chain(
-            _speed(size), _start_up(size), _cold_start() if cold else (), _scale(size)
+            _speed(size), _start_up(size), _cold_start() if cold else (), _scale(size), _grids(size)
         ):
             yield row._replace(target="") if quick else row  # targets hold at the full sizes
     finally:

@@ -1,6 +1,7 @@
 """The paths that the benchmark times. Each returns steps or slots a second of processor time."""
 
 import time
+import tracemalloc
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 import fd_agents
 from fd_env.channel import open_source
-from fd_env.config import CellConfig, config_of
+from fd_env.config import NETWORK_ID, CellConfig, config_of
 from fd_env.core import Stream, episode_of, normals, states_of
 from fd_env.features import Arrivals
 from fd_experiments.playing import Maker, batch_size, build, run_episodes
@@ -32,9 +33,9 @@ def scalar(env_id: str, steps: int) -> float:
     return _rate(steps, started)
 
 
-def vector(env_id: str, envs: int, steps: int) -> float:
+def vector(env_id: str, envs: int, steps: int, **options: Any) -> float:
     """``gym.make_vec`` under random actions, from its reset on."""
-    env = gym.make_vec(env_id, envs)
+    env = gym.make_vec(env_id, envs, **options)
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(_SAMPLED_ACTIONS)]
     started = time.process_time()
@@ -42,6 +43,25 @@ def vector(env_id: str, envs: int, steps: int) -> float:
     for step in range(steps):
         env.step(actions[step % _SAMPLED_ACTIONS])
     return _rate(envs * steps, started)
+
+
+def network(side: int, envs: int, steps: int) -> float:
+    """Cell-slots of a vector of square networks, as for ``vector``."""
+    return side**2 * vector(NETWORK_ID, envs, steps, grid=side)
+
+
+def network_bytes(side: int, envs: int) -> int:
+    """The most memory that a vector of square networks takes to start and to step."""
+    env = gym.make_vec(NETWORK_ID, envs, grid=side)
+    action = env.action_space.sample()
+    tracemalloc.start()
+    try:
+        env.reset(seed=0)
+        for _ in range(_SAMPLED_ACTIONS):
+            env.step(action)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def draws(env_id: str, envs: int, steps: int) -> float:

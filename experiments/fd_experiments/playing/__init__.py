@@ -7,6 +7,7 @@ from fd_experiments.playing.limits import limit_cells, limit_columns, limit_note
 from fd_experiments.playing.measures import (
     FAIR_SHARE,
     LINK_COLUMNS,
+    NETWORK_COLUMNS,
     TRACE_CAVEAT,
     Columns,
     merit,
@@ -20,6 +21,7 @@ __all__ = [
     "BARE",
     "FAIR_SHARE",
     "LINK_COLUMNS",
+    "NETWORK_COLUMNS",
     "POLICY_TYPES",
     "TRACE_CAVEAT",
     "Columns",

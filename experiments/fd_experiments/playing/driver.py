@@ -10,6 +10,8 @@ import numpy as np
 from fd_agents.recipes import KEYWORDS
 
 _REFUSED = re.compile(r"(?:unexpected keyword|multiple values for(?: keyword)?) argument '(\w+)'")
+State = Callable[[], Any] | None
+"""A network's ``state``. A single cell has none."""
 
 
 class Driver:
@@ -18,6 +20,7 @@ class Driver:
     def __init__(self, make: Callable[[], Any]) -> None:
         self._make, self.policy = make, make()
         self._state, self.started = None, False
+        self.central = getattr(self.policy, "central", False) is True
         parameters = inspect.signature(self.policy.predict).parameters
         self._passed_on: set[str] = set()
         if any(one.kind == one.VAR_KEYWORD for one in parameters.values()):
@@ -29,17 +32,20 @@ class Driver:
         """The policy's class."""
         return type(self.policy).__name__
 
-    def act(self, observation: Any, masks: Callable[[], Any], cells: int = 1) -> Any:
-        """The policy's action. ``masks`` is called only if the policy takes them."""
+    def act(self, observation: Any, masks: Callable[[], Any], state: State, cells: int = 1) -> Any:
+        """The policy's action. ``masks`` and ``state`` are called only if the policy takes them."""
         offered: dict[str, Any] = {"state": self._state, "deterministic": True}
         offered["episode_start"] = np.full(cells, not self.started)
         if "action_masks" in self._takes:
             offered["action_masks"] = masks()
+        given = {key: offered[key] for key in self._takes}
+        if self.central and state is not None:
+            given["network_state"] = state()
         try:
-            result = self.policy.predict(observation, **{key: offered[key] for key in self._takes})
+            result = self.policy.predict(observation, **given)
         except Exception as error:  # a fault in code, whatever its type, so keep the traceback
             if self._leave_out(error):
-                return self.act(observation, masks, cells)
+                return self.act(observation, masks, state, cells)
             raise RuntimeError(f"{self.name}.predict failed: {error}") from error
         if not isinstance(result, tuple) or len(result) != 2:
             raise ValueError(f"{self.name}.predict must return (action, state), got {result!r:.80}")

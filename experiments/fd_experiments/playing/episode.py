@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from fd_env import FDCellEnv
 from fd_env.config import CellConfig
+from fd_env.network_env import make_env
 from fd_experiments.playing.meter import Meter
 
 Env = gym.Env[Any, Any]
@@ -28,7 +28,7 @@ class _Watched(gym.Wrapper[Any, Any, Any, Any]):
     _only_watches = True
 
     def __init__(self, config: CellConfig, seed: int, render_mode: str | None, log: bool) -> None:
-        super().__init__(FDCellEnv(render_mode, **config.model_dump()))
+        super().__init__(make_env(config, render_mode))
         self._seed: int | None = seed
         self._log = log
         self.totals: dict[str, Any] | None = None
@@ -64,6 +64,8 @@ class Episode:
         self.env = wrappers.put_on(self.cell) if wrappers else self.cell
         self._seed, self._has_masks = seed, config.actions != "continuous"
         self.observation: Any = None
+        self.state = getattr(self.cell.env, "state", None)
+        """A network's ``state``."""
 
     def start(self) -> None:
         """Reset the env."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fd_env.config import CellConfig
+from fd_env.config import CellConfig, NetworkConfig
 from fd_env.core import Array, Floats
 from fd_env.features import Reports, worst_share
 
@@ -16,6 +16,8 @@ TRACE_CAVEAT = (
 Columns = dict[str, list[Any]]
 """A number for each episode; in ``LINK_COLUMNS``, a list with one for each link."""
 LINK_COLUMNS = ("link_throughput", "link_mbps", "link_airtime", "link_demand")
+NETWORK_COLUMNS = ("cells", "reference")
+"""What a network's episodes say besides their measures: C, and whether the policy saw the state."""
 LOWER_IS_BETTER = (
     *("longest_wait", "power_mw", "outage", "delay_mean_ms", "delay_p95_ms", "drop_rate"),
 )
@@ -34,7 +36,20 @@ _RATES = ("throughput", "throughput_ul", "throughput_dl", "worst_throughput", "g
 
 
 def measure(config: CellConfig, info: dict[str, Array]) -> dict[str, Array]:
-    """The metrics of finished episodes, from the last step's info."""
+    """The metrics of finished episodes, from the last step's info. A network's are cells' means."""
+    if not isinstance(config, NetworkConfig):
+        return _measure_cells(config, info)
+    shape = info["airtime"].shape[:2]
+    rows = {key: v.reshape(-1, *v.shape[2:]) for key, v in info.items() if v.shape[:2] == shape}
+    return {
+        name: values.reshape(shape[0], -1)
+        if name in LINK_COLUMNS
+        else values.reshape(shape).mean(1)
+        for name, values in _measure_cells(config, rows).items()
+    }
+
+
+def _measure_cells(config: CellConfig, info: dict[str, Array]) -> dict[str, Array]:
     count = len(info["airtime"])
     uplink, downlink = info["throughput"].sum(axis=2).T
     links = info["throughput"].reshape(count, -1)

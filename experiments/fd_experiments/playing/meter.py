@@ -1,10 +1,11 @@
 """What is kept of each slot of a batch of episodes: running sums, and on request a full log."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fd_env.config import RATE_MODELS, CellConfig
+from fd_env.config import RATE_MODELS, CellConfig, NetworkConfig
 from fd_env.core import Array, Floats
 
 if TYPE_CHECKING:
@@ -22,7 +23,9 @@ class Meter:
 
     def __init__(self, env: Any, log: bool) -> None:
         self._config: CellConfig = env.config
-        self._count = getattr(env, "num_envs", 1)
+        cells = (self._config.num_cells,) if isinstance(self._config, NetworkConfig) else ()
+        self._shape = (getattr(env, "num_envs", 1), *cells)
+        self._count = math.prod(self._shape)
         self._infos: list[dict[str, Any]] = []
         self._rewards: list[Any] = []
         self._power, self._return = np.zeros((2, self._count))
@@ -35,28 +38,32 @@ class Meter:
     def add(self, reward: Any, info: dict[str, Any]) -> None:
         """Take the outcome of a step."""
         self._infos.append(info)
-        self._rewards.append(reward)
+        self._rewards.append(info.get("cell_reward", reward))
         if self._blocks is not None:
             self._sinrs.append(self._sinr.copy())
         if len(self._infos) == _BLOCK_SLOTS or "airtime" in info:
             self._fold()
 
     def totals(self) -> dict[str, Array]:
-        """The sums of the finished episodes, each with a first axis of N."""
+        """The sums of the finished episodes, each with first axes of N, and of C in a network."""
         slots = self._config.episode_slots
         means = {"useful_airtime": self._useful / slots, "power_mw": self._power / slots}
-        return means | {"episode_return": self._return}
+        means["episode_return"] = self._return
+        return {key: value.reshape(self._shape + value.shape[1:]) for key, value in means.items()}
 
     def logs(self) -> list["pd.DataFrame"]:
-        """A table for each episode, with a row for each slot."""
+        """A table for each episode, with a row for each slot, or for each slot and cell."""
         import pandas as pd
 
         assert self._blocks is not None
         columns = {key: np.concatenate([b[key] for b in self._blocks]) for key in self._blocks[0]}
-        slots = np.arange(self._config.episode_slots)
+        places = np.indices((self._config.episode_slots, *self._shape[1:]))
+        labels = {
+            name: place.ravel() for name, place in zip(("slot", "cell"), places, strict=False)
+        }
         return [
-            pd.DataFrame({"slot": slots} | {key: values[:, n] for key, values in columns.items()})
-            for n in range(self._count)
+            pd.DataFrame(labels | {key: values[:, own].ravel() for key, values in columns.items()})
+            for own in np.arange(self._count).reshape(self._shape[0], -1)
         ]
 
     def _fold(self) -> None:

@@ -28,6 +28,10 @@ POLICY_TYPES: dict[str, type] = {
     "olla": fd_agents.OLLA,
     "max_weight": fd_agents.MaxWeight,
     "delay_aware_fair": fd_agents.DelayAwareFair,
+    "tdd": fd_agents.TDD,
+    "interference_pricing": fd_agents.InterferencePricing,
+    "best_response": fd_agents.BestResponse,
+    "central": fd_agents.Central,
     "pretrained": fd_agents.Pretrained,
     "saved": fd_agents.SavedAgent,
 }

@@ -15,9 +15,9 @@ import numpy as np
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
 from fd_agents.recipes import is_batched
-from fd_env import FDCellVectorEnv
-from fd_env.config import CellConfig
+from fd_env.config import CellConfig, NetworkConfig, cells_in
 from fd_env.core import num_gains
+from fd_env.network_env import make_vector_env
 from fd_experiments.playing.driver import Driver
 from fd_experiments.playing.episode import Episode, Wrappers
 from fd_experiments.playing.measures import Columns, measure
@@ -45,9 +45,10 @@ class _Job(NamedTuple):
 
 def batch_size(config: CellConfig) -> int:
     """Episodes that run together. It depends on the cell alone, never on the workers."""
-    numbers = num_gains(config.num_users) * (1 + config.report_delay_slots // 8)
+    nodes = cells_in(config) * (config.num_users + 1)
+    numbers = num_gains(nodes - 1) * (1 + config.report_delay_slots // 8)
     if config.traffic != "full_buffer":
-        numbers += config.num_users * config.queue_packets // 100
+        numbers += cells_in(config) * config.num_users * config.queue_packets // 100
     return max(1, min(512, 64_000 // numbers))
 
 
@@ -83,11 +84,11 @@ def _alone(make: Callable[[], Any], episode: Episode, wrappers: Wrappers | None)
     with following(episode.cell) if following else nullcontext():
         episode.start()
         try:
-            episode.step(driver.act(episode.observation, episode.masks))
+            episode.step(driver.act(episode.observation, episode.masks, episode.state))
         except (RuntimeError, ValueError) as error:
             raise _NoSinglesError from error
         while episode.cell.totals is None:
-            episode.step(driver.act(episode.observation, episode.masks))
+            episode.step(driver.act(episode.observation, episode.masks, episode.state))
 
 
 def _in_turn(job: _Job) -> Played:
@@ -101,12 +102,13 @@ def _in_turn(job: _Job) -> Played:
 
 def _together(driver: Driver, job: _Job) -> Played:
     config, count = job.config, len(job.seeds)
-    env = FDCellVectorEnv(count, **config.model_dump())
+    env = make_vector_env(config, count)
     masks = env.action_masks if config.actions != "continuous" else lambda: None
     observations, _ = env.reset(seed=job.seeds.start)
-    meter = Meter(env, job.log)
+    meter, state = Meter(env, job.log), getattr(env, "state", None)
     for _ in range(config.episode_slots):
-        observations, rewards, _, _, info = env.step(driver.act(observations, masks, count))
+        actions = driver.act(observations, masks, state, count)
+        observations, rewards, _, _, info = env.step(actions)
         meter.add(rewards, info)
     return [(info, meter)]
 
@@ -120,12 +122,16 @@ def _side_by_side(driver: Driver, job: _Job) -> Played:
         rows = [episode.masks() for episode in episodes]
         return None if rows[0] is None else np.array(rows)
 
+    def states() -> Any:
+        return np.array([episode.state() for episode in episodes if episode.state])
+
+    state = states if episodes[0].state else None
     for episode in episodes:
         episode.start()
     while any(episode.cell.totals is None for episode in episodes):
         seen = [episode.observation for episode in episodes]
         empty: Any = create_empty_array(space, count)
-        batch = driver.act(concatenate(space, seen, empty), masks, count)
+        batch = driver.act(concatenate(space, seen, empty), masks, state, count)
         for episode, action in zip(episodes, iterate(actions, batch), strict=True):
             if episode.cell.totals is None:
                 episode.step(action)
@@ -181,6 +187,9 @@ def run_episodes(
     columns = {
         key: np.concatenate([p[key] for p in parts], dtype=float).tolist() for key in parts[0]
     }
+    if isinstance(config, NetworkConfig):
+        columns["cells"] = [config.num_cells] * len(seeds)
+        columns["reference"] = [Driver(make).central] * len(seeds)
     if scoring.metrics:
         columns |= scoring.own_columns([log for _, meter in played for log in meter.logs()])
     return columns

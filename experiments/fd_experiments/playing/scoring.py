@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fd_agents.locating import locate
-from fd_env.config import CellConfig
+from fd_env.config import CellConfig, cells_in
 from fd_env.core import OptionError, suggest
 from fd_experiments.playing.measures import (
     LOWER_IS_BETTER,
+    NETWORK_COLUMNS,
     RESERVED,
     Columns,
     measure_names,
@@ -54,10 +55,10 @@ class Scoring(NamedTuple):
             if not re.fullmatch(r"[A-Za-z]\w{0,59}", name) or name.endswith("_ci"):
                 problem = "name it with letters, digits and _, and not with _ci at the end"
                 raise OptionError(("metrics", name), problem)
-            if name in (*ours, *RESERVED, *CellConfig.model_fields):
+            if name in (*ours, *RESERVED, *NETWORK_COLUMNS, *type(config).model_fields):
                 raise OptionError(("metrics", name), "is one of our columns; choose another name")
             _function(name, metric)
-        if self.metrics and batch * config.episode_slots > MAX_LOGGED_SLOTS:
+        if self.metrics and batch * cells_in(config) * config.episode_slots > MAX_LOGGED_SLOTS:
             problem = f"need a log of every slot, and at most {MAX_LOGGED_SLOTS:,} fit at once"
             raise OptionError(("metrics",), f"{problem}; lower episodes or episode_slots")
         if self.measure not in (known := [*ours, *self.metrics]):

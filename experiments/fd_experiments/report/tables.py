@@ -108,11 +108,17 @@ def _table(
     for row in summary.to_dict("records"):
         unfair.append(not row.get("fair", True))
         labels = [str(value) for value in results.manifest["points"][row["point"]].values()]
-        labels += ["unfair" if unfair[-1] else str(int(row["rank"]))] if ranks else []
+        labels += [_rank(row)] if ranks else []
         rows.append([*labels, marked[row["policy"]], *(cell(row, n, interval(n)) for n in names)])
     header = [*results.swept, *["rank"] * ranks, "policy" if "rank" in summary else "power rule"]
     titles = [column_of(name).title for name in names]
     return Table(title, header + titles, rows, len(header), unfair, footnotes(results))
+
+
+def _rank(row: Any) -> str:
+    if not row["fair"]:
+        return "unfair"
+    return "reference" if row.get("reference") else str(int(row["rank"]))
 
 
 def _marked(results: Results) -> dict[str, str]:
@@ -249,6 +255,10 @@ def notes(results: Results) -> list[str]:
         said.append(
             f"Unfair: a mean worst share under {FAIR_SHARE}{seeds}. Such a policy is not ranked."
         )
+    if "reference" in summary:
+        said.append("A drop is the whole network, and each measure is the mean over its cells.")
+        if names := ", ".join(summary[summary["reference"]]["policy"].unique()):
+            said.append(f"{names}: knows all gains, so it is a reference, and is not ranked.")
     if any(cell.get("channel_trace") for cell in results.manifest["cells"]):
         said.append(TRACE_CAVEAT)
     said += _coverage(results)

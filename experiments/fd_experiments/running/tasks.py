@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import fd_env
-from fd_env.config import CHANNEL_MODELS, CellConfig
+from fd_env.config import CHANNEL_MODELS, CellConfig, NetworkConfig
 from fd_experiments.playing import Maker, Scoring, batches, limit_cells
 from fd_experiments.running import training, work
 from fd_experiments.running.names import safe_names
@@ -209,7 +209,8 @@ class Graph:
                     jsmp = other
                     cell = cell.replace(power=other.config.power)
                     break
-            cell = cell.replace(actions="schedule")
+            if not isinstance(cell, NetworkConfig):
+                cell = cell.replace(actions="schedule")
             references["jsmp"] = [self._play(jsmp, cell, seeds, self._trials(plan, jsmp))]
         return references
 

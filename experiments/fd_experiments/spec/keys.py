@@ -14,7 +14,7 @@ from pydantic import (
 )
 from pydantic.json_schema import SkipJsonSchema
 
-from fd_env.config import PRESETS
+from fd_env.config import ENV_IDS
 from fd_env.core import OptionError, Whole, check_keys, parse_number, suggest
 from fd_experiments.playing import Scoring
 from fd_experiments.spec.entries import default_type, long_entry, long_wrappers
@@ -235,9 +235,9 @@ class Experiment(_File):
     @field_validator("env_id")
     @classmethod
     def _preset(cls, value: str) -> str:
-        known = {name.lower(): name for name in PRESETS}
+        known = {name.lower(): name for name in ENV_IDS}
         if (name := value.lower().removeprefix("fd_env:")) not in known:
-            raise ValueError(f"unknown env {value!r}; {suggest(value, PRESETS)}")
+            raise ValueError(f"unknown env {value!r}; {suggest(value, ENV_IDS)}")
         return known[name]
 
     @model_validator(mode="after")

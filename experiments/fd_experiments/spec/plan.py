@@ -7,7 +7,14 @@ from typing import Any, NamedTuple
 from fd_agents.bounds import check_bound_size, coverage
 from fd_agents.recipes import LEARNERS, CheckedLearner, Recipe, is_learner, with_suffix
 from fd_env.channel import model_of
-from fd_env.config import PRESETS, CellConfig
+from fd_env.config import (
+    NETWORK_ID,
+    NETWORK_KEYS,
+    PRESETS,
+    CellConfig,
+    NetworkConfig,
+    check_runs_in,
+)
 from fd_env.core import OptionError, check_keys
 from fd_experiments.playing import Maker, batch_size, known_type
 from fd_experiments.spec.cases import (
@@ -30,6 +37,7 @@ POLICY_KEYS = (
     *("modes", "power", "actions", "power_levels", "power_range_db", "backoffs_db"),
     *("fairness_step", "rate_model", "si_cancellation_db", "max_power_ul_dbm", "max_power_dl_dbm"),
     *("report_delay_slots", "report_error", "udi_knowledge", "observation"),
+    *("neighbours", "reward"),
 )
 
 Layers = list[tuple[Where, dict[str, Any]]]
@@ -48,14 +56,16 @@ class Plan(NamedTuple):
     """The user's code and files that the results depend on."""
 
 
-def _cell(layers: Layers, finder: Finder) -> CellConfig:
+def _cell(layers: Layers, finder: Finder, env_id: str) -> CellConfig:
     options = {key: value for _, layer in layers for key, value in layer.items()}
     for key in ("positions", "tracks", "channel_trace", "rate_model"):
         if isinstance(name := options.get(key), str) and (key != "rate_model" or Path(name).suffix):
             options[key] = _path(name, finder.folder)
     try:
         options["channel_params"] = finder.located(options.get("channel_params"))
-        config = CellConfig(**options)
+        for key in sorted(NETWORK_KEYS & options.keys()) if env_id != NETWORK_ID else ():
+            raise OptionError((key,), f"is an option of a network; set env_id to {NETWORK_ID}")
+        config = (NetworkConfig if env_id == NETWORK_ID else CellConfig)(**options)
         model_of(config)
         return config
     except OptionError as error:
@@ -86,7 +96,8 @@ class _Planner:
         self._named = self.finder.inputs()
 
     def cell(self, layers: Layers, split: int) -> CellConfig:
-        config, experiment = _cell(layers, self.finder), self.experiment
+        experiment = self.experiment
+        config = _cell(layers, self.finder, experiment.env_id)
         if isinstance(config.channel_trace, str):
             self.finder.file(Path(config.channel_trace))
         return split_cell(config, split, experiment.episodes, experiment.validation_episodes)
@@ -99,11 +110,13 @@ class _Planner:
             learns = is_learner(kind) or (":" in kind and spec.train is not None)
             learner = CheckedLearner(kind) if learns else None
         with at(*here, "env"):
-            check_keys(spec.env, CellConfig.model_fields)
+            check_keys(spec.env, NetworkConfig.model_fields)
             for key in spec.env.keys() - set(POLICY_KEYS):
                 problem = "must be the same for every policy; move it to env or sweep"
                 raise OptionError((key,), problem)
         if learner:
+            with at(*here):
+                check_runs_in(learner.name, learner.own.runs_in, self.cell(layers, TEST))
             layers = [((*here, "type"), {"actions": learner.own.actions[0]}), *layers]
         layers = [*layers, ((*here, "env"), spec.env)]
         config = self.cell(layers, TEST)
@@ -197,7 +210,7 @@ def make_plan(experiment: Experiment, folder: Path, unbuilt: Container[int] = ()
     runs = sum(len(p.train.seeds) if p.train else len(p.paths) or 1 for p in experiment.policies)
     _check_rows(len(grid) * experiment.episodes * runs)
     planner, points, cells, cases = _Planner(experiment, folder, unbuilt), [], [], []
-    preset: Layers = [(("env_id",), PRESETS[experiment.env_id]), (("env",), experiment.env)]
+    preset: Layers = [(("env_id",), PRESETS.get(experiment.env_id, {})), (("env",), experiment.env)]
     with planner.finder.trying():
         for number, swept in enumerate(grid):
             layers: Layers = [*preset, (("sweep",), swept)]
@@ -208,7 +221,9 @@ def make_plan(experiment: Experiment, folder: Path, unbuilt: Container[int] = ()
             for index, spec in enumerate(experiment.policies):
                 cases.append(planner.case(number, layers, index, spec))
             for index, rule in enumerate(experiment.power_rules):
-                _cell([*layers, (("power_rules", index), {"power": rule})], planner.finder)
+                with at("power_rules"):
+                    check_runs_in("this study", ["cell"], cell)
+                planner.cell([*layers, (("power_rules", index), {"power": rule})], TEST)
     if experiment.power_rules:
         if any(cell.num_users < 2 for cell in cells):
             raise OptionError(("power_rules",), "need pairs of users; raise num_users")
@@ -232,6 +247,8 @@ def _label(given: Any, read: Any) -> Any:
         return given
     if isinstance(read, dict):
         return ", ".join(f"{key}={value}" for key, value in given.items())
+    if isinstance(read, tuple) and read == (given, given):  # a square grid
+        return given
     if isinstance(read, tuple):
         return "+".join(read) if isinstance(read[0], str) else str(read)
     if isinstance(read, float) and read.is_integer():
