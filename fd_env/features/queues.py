@@ -16,6 +16,8 @@ QUEUE = record_type(
     + [("head", "i4"), ("tail", "i4")]  # 64 bytes in all: one line of a processor's cache
 )
 """``head`` is the place of the oldest batch in the ring, and ``tail`` that of the next to come."""
+TALLY = record_type([("waiting", "i8"), ("dropped", "i8"), ("cost", "f8")])
+"""A cell's queued packets, those dropped before this slot, and the episode's cost of both."""
 _LOOK_AHEAD = 6  # cells: about the time that memory takes to answer
 BACKLOG_KNEE = 30.0  # in slots at 1 bit/s/Hz
 AGE_KNEE = 60.0  # in slots
@@ -51,12 +53,13 @@ def admit(
     now: int,
     weights: Floats,
     links: Floats,
-    drops: Floats,
+    tallies: Array,
 ) -> None:
-    """Queue the packets that fit, count each cell's drops, and set the links' demands."""
+    """Queue the packets that fit, count them and the drops, and set the links' demands."""
     room = rings.shape[2]
     for n in range(len(packets)):
-        drops[n] = 0.0
+        tally = tallies[n]
+        tally.dropped = 0
         for link in range(packets.shape[1]):
             queue, count = queues[n, link], packets[n, link]
             if count:
@@ -70,13 +73,14 @@ def admit(
                 queue.queued_bits += kept * packet_bits
                 queue.arrived_bits += count * packet_bits
                 queue.dropped_bits += (count - kept) * packet_bits
-                drops[n] += count - kept
+                tally.waiting += kept
+                tally.dropped += count - kept
             links[DEMAND, n, link] = weights[link] * (queue.queued_bits > 0)
 
 
 @inline
 def _drain(
-    queue: Record, ring: Array, delays: Floats, sizes: Record, now: int, rate: float
+    queue: Record, tally: Record, ring: Array, delays: Floats, sizes: Record, now: int, rate: float
 ) -> float:
     """Send from one queue. Returns the rate of the bits that were there to send."""
     bits = min(queue.queued_bits, int(rate * sizes.slot_bits + 1e-6))
@@ -84,6 +88,7 @@ def _drain(
     queue.sent_bits += bits
     finished = queue.packets - (queue.queued_bits + sizes.packet_bits - 1) // sizes.packet_bits
     queue.packets -= finished
+    tally.waiting -= finished
     while finished:
         batch = ring[np.uint64(queue.head)]
         packets, delay = min(finished, int(batch.packets)), now + 1 - int(batch.born)
@@ -97,7 +102,13 @@ def _drain(
 
 @kernel
 def send(
-    queues: Array, rings: Array, delays: Floats, slots: Array, boxed_sizes: Array, now: int
+    queues: Array,
+    tallies: Array,
+    rings: Array,
+    delays: Floats,
+    slots: Array,
+    boxed_sizes: Array,
+    now: int,
 ) -> None:
     """Drain the scheduled queues, and lower each rate to the bits that were there to send."""
     sizes, users = boxed_sizes[0], queues.shape[1] // 2
@@ -111,31 +122,22 @@ def send(
         if slot.ul_user >= 0:
             link = slot.ul_user
             slot.rate_ul = _drain(
-                queues[n, link], rings[n, link], delays[n], sizes, now, slot.rate_ul
+                queues[n, link], tallies[n], rings[n, link], delays[n], sizes, now, slot.rate_ul
             )
         if slot.dl_user >= 0:
             link = users + slot.dl_user
             slot.rate_dl = _drain(
-                queues[n, link], rings[n, link], delays[n], sizes, now, slot.rate_dl
+                queues[n, link], tallies[n], rings[n, link], delays[n], sizes, now, slot.rate_dl
             )
 
 
 @kernel
-def charge(
-    queues: Array,
-    drops: Floats,
-    delay_weight: float,
-    drop_weight: float,
-    costs: Floats,
-    rewards: Floats,
-) -> None:
-    """Move the cost of waiting and dropped packets from each cell's reward to its ``costs``."""
-    for n in range(len(queues)):
-        waiting = 0
-        for link in range(queues.shape[1]):
-            waiting += queues[n, link].packets
-        cost = delay_weight * waiting + drop_weight * drops[n]
-        costs[n] += cost
+def charge(tallies: Array, delay_weight: float, drop_weight: float, rewards: Floats) -> None:
+    """Take the cost of waiting and dropped packets off each cell's reward."""
+    for n in range(len(tallies)):
+        tally = tallies[n]
+        cost = delay_weight * tally.waiting + drop_weight * tally.dropped
+        tally.cost += cost
         rewards[n] -= cost
 
 

@@ -37,8 +37,7 @@ class Traffic(Feature):
         self._sizes = np.array([sizes], queues.SIZES)
         self._rings = np.zeros((*shape, config.queue_packets), queues.BATCH)
         self._delays = np.zeros((len(episodes), queues.bin_of(config.episode_slots + 1) + 1))
-        self._cost, self._now = np.zeros(len(episodes)), 0
-        self._unpaid_drops = np.zeros(len(episodes))
+        self._tallies, self._now = np.zeros(len(episodes), queues.TALLY), 0
         self._admit()
 
     @staticmethod
@@ -57,13 +56,12 @@ class Traffic(Feature):
         queues.observe(self._queues, self._sizes, self._now, out, first)
 
     def deliver(self, slots: Array, gains: Floats) -> None:
-        queues.send(self._queues, self._rings, self._delays, slots, self._sizes, self._now)
+        kept = self._queues, self._tallies, self._rings, self._delays
+        queues.send(*kept, slots, self._sizes, self._now)
 
     def close_slot(self, rewards: Floats) -> None:
-        config, drops = self.config, self._unpaid_drops
-        queues.charge(
-            self._queues, drops, config.delay_weight, config.drop_weight, self._cost, rewards
-        )
+        config = self.config
+        queues.charge(self._tallies, config.delay_weight, config.drop_weight, rewards)
         self._now += 1
         if self._now < config.episode_slots:
             self._admit()
@@ -81,7 +79,7 @@ class Traffic(Feature):
         return {
             "delay_mean_ms": means * self.config.slot_ms,
             "delay_p95_ms": p95 * self.config.slot_ms,
-            "queue_cost": self._cost / self._now,
+            "queue_cost": self._tallies["cost"] / self._now,
             **{name: self._queues[name].reshape(count, 2, -1).copy() for name in queues.TOTALS},
         }
 
@@ -94,5 +92,5 @@ class Traffic(Feature):
             self._now,
             self._weights,
             self.ledger.links,
-            self._unpaid_drops,
+            self._tallies,
         )
