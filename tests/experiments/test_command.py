@@ -130,4 +130,6 @@ def test_bench_measures_every_path():
     done = fdcell("bench", "--quick")
     for path in ("gym.make_vec", "JSMP, LTE", "x CartPole-v1", "first step", "memory, K = 128"):
         assert path in done.out
+    for path in ("FDCellTraffic-v0", "one observation", "max_weight", "expected_utility", "floor"):
+        assert path in done.out
     assert "memory, 6 x 6" in done.out
