@@ -78,8 +78,11 @@ class Results(NamedTuple):
                 for p in policies
                 if p["env"]
             }
-        rows = self.summary[self.summary["own_options"] != ""].groupby("policy", sort=False)
-        return {str(name): " or ".join(group["own_options"].unique()) for name, group in rows}
+        found: dict[str, dict[str, None]] = {}
+        for name, own in zip(self.summary["policy"], self.summary["own_options"], strict=True):
+            if own:
+                found.setdefault(name, {})[own] = None
+        return {name: " or ".join(options) for name, options in found.items()}
 
     def point_label(self, point: int, without: str | None = None) -> str:
         """A point's swept values in words."""

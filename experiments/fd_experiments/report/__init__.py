@@ -17,6 +17,12 @@ from fd_experiments.report.tables import detail_tables, main_table, notes, sweep
 from fd_experiments.report.words import TERMS
 from fd_experiments.running import read_manifest, write_whole
 
+_PAGES = jinja2.Environment(
+    loader=jinja2.PackageLoader("fd_experiments", "report"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+)
+
 
 def _section(results: Results, width: float) -> dict[str, Any]:
     """Write an experiment's PDF and LaTeX files, and return its part of the page."""
@@ -64,9 +70,7 @@ def write_report(folder: Path, plot: str | None = None, width: str = "column") -
     """Draw the report of a finished experiment or suite, and return its results."""
     manifest, parts, size = read_manifest(folder), read_results(folder), inches(width)
     parts = parts if plot is None else _plotting(parts, plot)
-    loader = jinja2.PackageLoader("fd_experiments", "report")
-    pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
-    page = pages.get_template("page.html").render(
+    page = _PAGES.get_template("page.html").render(
         head=manifest.get("suite") or manifest["experiment"],
         suite="suite" in manifest,
         sections=[_section(results, size) for results in parts],

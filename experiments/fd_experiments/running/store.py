@@ -7,6 +7,7 @@ import platform
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -38,13 +39,18 @@ def write_whole(path: Path, data: bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
-def library_versions() -> dict[str, str]:
-    """The versions of Python and of the installed libraries that results depend on."""
-    versions = {"python": platform.python_version(), "fdcell": fd_env.__version__}
+@cache
+def _installed() -> dict[str, str]:
+    versions = {}
     for name in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
     return versions
+
+
+def library_versions() -> dict[str, str]:
+    """The versions of Python and of the installed libraries that results depend on."""
+    return {"python": platform.python_version(), "fdcell": fd_env.__version__, **_installed()}
 
 
 def write_manifest(folder: Path, contents: dict[str, Any]) -> None:
