@@ -66,8 +66,13 @@ def test_it_picks_as_the_four_steps_do(options):
 @pytest.mark.parametrize("modes", MODE_SETS)
 @pytest.mark.parametrize("weights", [None, UNEQUAL], ids=["equal", "unequal"])
 def test_every_link_gets_its_demand_in_the_long_run(weights, modes, model, rho):
+    """A link lags by a few slots however long the episode is, so a shorter one is a harder test.
+
+    The lag is longest where rates differ most, and where a slot serves one link.
+    """
+    slots = {"shannon": (20_000, 10_000), "lte": (6000, 3000)}[model][modes != "hd"]
     options = {"weights": weights, "modes": modes, "rate_model": model, "rho": rho}
-    assert plain.play(JSMP, episode_slots=20_000, **options)["share"].min() >= 0.99
+    assert plain.play(JSMP, episode_slots=slots, **options)["share"].min() >= 0.99
 
 
 def test_it_is_fair_within_an_episode_of_the_default_cell():

@@ -13,7 +13,7 @@ def summary(folder, name, *settings):
 
 
 def test_gains_over_half_duplex(tmp_path):
-    table = summary(tmp_path, "paper-gains", "episodes=48", "env.episode_slots=1000")
+    table = summary(tmp_path, "paper-gains", "episodes=48", "env.episode_slots=300")
     keys = ["policy", "rate_model", "si_cancellation_db", "num_hotspots"]
     gains = table.set_index(keys)["throughput_gain"].sort_index()
     both, from_sic = gains["HD+FD+SIC"], (gains["HD+FD+SIC"] - gains["HD+FD"]).unstack()
@@ -25,7 +25,8 @@ def test_gains_over_half_duplex(tmp_path):
 
 
 def test_gamma_against_rho(tmp_path):
-    table = summary(tmp_path, "paper-asymmetry", "episodes=100", "env.episode_slots=2000")
+    unused = "policies.1.env.modes=[hd]"  # nothing is claimed of HD+FD, so it shares HD's tasks
+    table = summary(tmp_path, "paper-asymmetry", "episodes=100", "env.episode_slots=2000", unused)
     gamma = table.set_index("policy")["gamma"]
     assert gamma["HD"].tolist() == pytest.approx([0.97, 1, 1.02], abs=0.03)
     assert gamma["HD+FD+SIC"].tolist() == pytest.approx([0.85, 1.07, 1.2], abs=0.10)

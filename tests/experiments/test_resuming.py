@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
@@ -59,6 +60,12 @@ def alive(process):
         return process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def test_two_processes_give_the_summary_of_one(folder, expected):
+    done = fdcell("run", folder / "e.yaml", "--out", folder / "out", "--jobs", 2)
+    assert done.code == 0, done.err
+    assert (folder / "out" / "summary.csv").read_bytes() == expected
 
 
 @pytest.mark.parametrize(("stop", "code"), [("ctrl-c", 130), ("kill", -9), ("lose a worker", 1)])
@@ -161,10 +168,11 @@ def cluster(tmp_path_factory):
         processes.append(subprocess.Popen(command, **options))
 
     def half_done(file, out):
-        """A run whose policy waits at the gate, and the id of the worker that it waits on."""
+        """A run in its own process, whose policy waits at the gate."""
         gate.mkdir()
         processes.append(start("run", file, "--out", out, "--scheduler", address))
-        return processes[-1], at_gate(gate)
+        at_gate(gate)
+        return processes[-1]
 
     try:
         launch("scheduler", "--port", "0")
@@ -176,6 +184,7 @@ def cluster(tmp_path_factory):
             yield SimpleNamespace(
                 client=client,
                 scheduler=processes[0],
+                gate=gate,
                 half_done=half_done,
                 open_gate=lambda: gate.rename(home / f"open-{len(processes)}"),
                 run=lambda file, out: fdcell("run", file, "--out", out, "--scheduler", address),
@@ -202,12 +211,20 @@ def test_a_cluster_without_a_shared_disk_gives_the_same_results_despite_a_lost_w
     np.savez(project / "t.npz", G=gains[:, :2], H=gains[:, 2, None, None] * np.ones((2, 2)))
     local = run(project, CLUSTER_EXPERIMENT, out="../local").resolve()
 
-    driver, worker = cluster.half_done(project / "e.yaml", tmp_path / "far")
-    project.rename(tmp_path / "gone")  # from here on, workers have only what was sent to them
-    os.kill(worker, signal.SIGKILL)
-    cluster.open_gate()
-    error = driver.communicate(timeout=180)[1]
-    assert driver.returncode == 0, error
+    def lose_the_disk_and_a_worker():
+        try:
+            worker = at_gate(cluster.gate)
+            project.rename(tmp_path / "gone")  # workers have only what was sent to them
+            os.kill(worker, signal.SIGKILL)
+        finally:
+            cluster.open_gate()
+
+    cluster.gate.mkdir()
+    with ThreadPoolExecutor() as threads:
+        damage = threads.submit(lose_the_disk_and_a_worker)
+        done = cluster.run(project / "e.yaml", tmp_path / "far")
+    assert done.code == 0, done.err
+    damage.result()
     agents = [f"agents/{name}/seed-0/weights.safetensors" for name in ("ppo", "own-channel")]
     for name in ("summary.csv", *agents):
         assert (tmp_path / "far" / name).read_bytes() == (local / name).read_bytes()
@@ -215,7 +232,7 @@ def test_a_cluster_without_a_shared_disk_gives_the_same_results_despite_a_lost_w
 
 def test_a_cluster_forgets_the_policy_of_a_killed_run(folder, cluster):
     (folder / "e.yaml").write_text(ONLY_GATED)
-    driver, _ = cluster.half_done(folder / "e.yaml", folder / "old")
+    driver = cluster.half_done(folder / "e.yaml", folder / "old")
     driver.kill()
     driver.communicate()
     cluster.open_gate()
@@ -242,7 +259,7 @@ def test_each_task_refuses_a_worker_of_another_release(folder, cluster):
 
 def test_a_lost_scheduler_is_given_as_the_reason(folder, cluster):
     (folder / "e.yaml").write_text(ONLY_GATED)
-    driver, _ = cluster.half_done(folder / "e.yaml", folder / "out")
+    driver = cluster.half_done(folder / "e.yaml", folder / "out")
     cluster.client.close()
     cluster.scheduler.kill()
     error = driver.communicate(timeout=60)[1]
