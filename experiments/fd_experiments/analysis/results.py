@@ -95,7 +95,7 @@ class Results(NamedTuple):
 
 
 def _map_text(table: pd.DataFrame, function: Any) -> pd.DataFrame:
-    text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    text = [name for name, kind in table.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]
     return table.assign(**{str(name): table[name].map(function) for name in text})
 
 
