@@ -108,17 +108,18 @@ def test_no_policy_breaks_its_inequality(policy, env_id, options):
 
 
 @pytest.mark.parametrize(
-    "options",
+    ("options", "slots"),
     [
-        {},
-        {"modes": "hd", "rho": 0.7},
-        {"rate_model": "lte", "si_cancellation_db": 80},
-        {"num_users": 3, "weights": HEAVY},
+        ({}, 8000),
+        ({"modes": "hd", "rho": 0.7}, 20_000),
+        ({"rate_model": "lte", "si_cancellation_db": 80}, 4000),
+        ({"num_users": 3, "weights": HEAVY}, 8000),
     ],
 )
-def test_optimal_reaches_it_with_every_demand_met(options):
-    info = plain.play(Optimal, cells=2, episode_slots=20_000, **options)
-    env = gym.make("FDCell-v0", episode_slots=20_000, **options)
+def test_optimal_reaches_it_with_every_demand_met(options, slots):
+    """The prices take some slots to settle, so a shorter episode is a harder test."""
+    info = plain.play(Optimal, cells=2, episode_slots=slots, **options)
+    env = gym.make("FDCell-v0", episode_slots=slots, **options)
     assert info["share"].min() >= 0.99
     assert np.all(info["utility"] >= [0.998 * upper_bound(env, seed).utility for seed in (0, 1)])
 
