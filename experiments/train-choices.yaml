@@ -4,6 +4,7 @@ description: >-
   One network scores every choice.
 env_id: FDCellNoisy-v0
 bound: false
+episodes: 30
 validation_episodes: 5
 policies:
   - name: ppo-choices

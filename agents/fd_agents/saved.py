@@ -21,6 +21,8 @@ from fd_agents.wrapping import require_wrappers
 from fd_env.config import CellConfig, config_of
 from fd_env.core import check_keys, suggest
 
+_OUTCOME = "outcome-"  # starts the names of the outcome learner's shipped agents
+
 
 class SavedAgent:
     """An agent's folder, as training writes it, or a Stable-Baselines3 zip file.
@@ -134,15 +136,23 @@ class Pretrained(SavedAgent):
         catch_up: float | None = None,
         **params: Any,
     ) -> None:
-        self.name = pretrained_folder(config_of(env), name).name
+        self.name = pretrained_folder(config_of(env), name, catch_up).name
         super().__init__(env, SHIPPED / self.name, strict=strict, catch_up=catch_up, **params)
 
 
-def pretrained_folder(config: CellConfig, name: str | None) -> Path:
-    """The shipped agent of a name, or else the one that fits a cell best."""
+def pretrained_folder(config: CellConfig, name: str | None, catch_up: float | None = None) -> Path:
+    """The shipped agent of a name, or else the one that fits a cell best.
+
+    ``outcome-NAME`` goes before ``NAME``, unless a ``catch_up`` asks for a shared network.
+    """
+
+    def rank(name: str) -> tuple[int, str, bool]:
+        misfits = differences(read_card(SHIPPED / name)["cell"], config)
+        return len(misfits), name.removeprefix(_OUTCOME), not name.startswith(_OUTCOME)
+
     names = pretrained_names()
     if name is None:
-        name = min(names, key=lambda n: len(differences(read_card(SHIPPED / n)["cell"], config)))
+        name = min((n for n in names if catch_up is None or not n.startswith(_OUTCOME)), key=rank)
     elif name not in names:
         raise ValueError(f"no pretrained agent is named {name!r}; {suggest(name, names)}")
     return SHIPPED / name

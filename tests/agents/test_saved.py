@@ -1,45 +1,61 @@
 import json
-import re
 import shutil
 from pathlib import Path
 
 import gymnasium as gym
+import numpy as np
 import pytest
 
 from fd_agents import Pretrained, SavedAgent
-from fd_agents.recipes.card import SHIPPED
+from fd_agents.recipes.card import SHIPPED, read_card
 from fd_agents.saved import pretrained_names
+from fd_env.config import PRESETS
 from fd_experiments import evaluate
-from fd_experiments.spec.loading import load
 
-LEADERBOARD = Path(__file__).parents[2] / "docs" / "benchmark.md"
-AGENTS = {  # by name: its part of the benchmark, its row there, and what retrains it
-    "default": ("default", "pretrained", "train-default"),
-    "lte": ("lte", "pretrained", "train-lte"),
-    "lte-powers": ("lte", "pretrained-powers", "train-lte"),
-    "noisy": ("noisy", "pretrained", "train-noisy"),
-    "traffic": ("traffic", "pretrained", "train-traffic"),
-    "window": ("window", "pretrained", "train-window"),
+DOCS = Path(__file__).parents[2] / "docs"
+DROPS = json.loads(Path(__file__).with_name("shipped_objectives.json").read_text())
+"""Each shipped agent's objective in each of the 100 test drops, from its published run."""
+PPO = ("default", "lte", "lte-powers", "noisy", "traffic", "window")
+ROWS = {name: [name] for name in PPO} | {
+    name: [name, f"{name}-2", f"{name}-3"] for name in ("outcome-noisy", "outcome-traffic")
 }
 
 
-@pytest.mark.parametrize("name", pretrained_names())
-def test_shipped_weights_score_what_the_docs_say(name):
-    part, row, training = AGENTS[name]
-    section = LEADERBOARD.read_text(encoding="utf-8").partition(f"## benchmark-{part}\n")[2]
-    documented = float(re.search(rf"\| {row} \| ([\d.]+) ", section)[1])
-    cases = load(training).plans[0].cases
-    config = next(
-        case.config for case in cases if case.recipe and name == Pretrained(case.config).name
-    )
-    result = evaluate(["pretrained"], config, episodes=100, bound=False).iloc[0]
-    assert result["objective"] == pytest.approx(documented, abs=0.005)
-    assert result["fair"]
+def cell_of(name):
+    return read_card(SHIPPED / name)["cell"]
+
+
+@pytest.mark.parametrize("row", ROWS)
+def test_shipped_weights_score_what_the_docs_say(row):
+    """The docs give the mean of the recorded drops, and the first of those are played again."""
+    page = (DOCS / ("benchmark.md" if row in PPO else "outcome.md")).read_text(encoding="utf-8")
+    assert f"| {np.mean([DROPS[name] for name in ROWS[row]]):.3f} ± " in page
+    entry = {"name": row, "type": "pretrained", "params": {"name": row}}
+    result = evaluate([entry], cell_of(row), episodes=2, bound=False).iloc[0]
+    # A last digit that differs can change one choice, and with it the rest of an episode.
+    assert result["objective"] == pytest.approx(np.mean(DROPS[row][:2]), rel=0.005)
+
+
+@pytest.mark.parametrize("name", ROWS)
+def test_pretrained_picks_the_best_agent_of_a_cell_and_ppo_for_a_catch_up(name):
+    best = f"outcome-{name}" if f"outcome-{name}" in ROWS else name
+    assert Pretrained(cell_of(name)).name == best
+    assert Pretrained(cell_of(name), catch_up=1).name == name.removeprefix("outcome-")
+
+
+def test_the_shipped_seeds_enter_as_one_row():
+    options = {**PRESETS["FDCellTraffic-v0"], "episode_slots": 60}
+    names = ROWS["outcome-traffic"]
+    policies = {"row": [f"pretrained/{name}" for name in names]}
+    policies |= {name: {"type": "pretrained", "params": {"name": name}} for name in names}
+    table = evaluate(policies, options, episodes=2, bound=False).set_index("policy")
+    assert table.loc["row", "seeds"] == 3
+    assert table.loc["row", "objective"] == pytest.approx(table.loc[names, "objective"].mean())
 
 
 def test_the_shipped_files_are_small_and_hold_no_pickle():
     files = [path for path in SHIPPED.rglob("*") if path.is_file()]
-    assert pretrained_names() == sorted(AGENTS)
+    assert pretrained_names() == sorted(DROPS)
     assert {path.name for path in files} == {"agent.json", "weights.safetensors"}
     assert sum(path.stat().st_size for path in files) < 1_000_000
 

@@ -64,7 +64,7 @@ def _named_wrappers(maker: Maker, config: CellConfig) -> Named:
     """The maker's own, or else those that its agent was trained with."""
     folder = Path(local(maker.path)) if maker.type == "saved" and maker.path else None
     if maker.type == "pretrained":
-        folder = pretrained_folder(config, maker.params.get("name"))
+        folder = pretrained_folder(config, maker.params.get("name"), maker.params.get("catch_up"))
     recorded = read_card(folder)["wrappers"] if folder and (folder / CARD).is_file() else []
     for one in recorded:
         alike = [own["params"] for own in maker.wrappers if own["type"] == one["type"]]

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fd_agents.bounds import check_bound_size, coverage
-from fd_agents.recipes import LEARNERS, CheckedLearner, Recipe, is_learner, with_suffix
+from fd_agents.recipes import LEARNERS, SHIPPED, CheckedLearner, Recipe, is_learner, with_suffix
+from fd_agents.saved import pretrained_names
 from fd_env.channel import model_of
 from fd_env.config import (
     NETWORK_ID,
@@ -148,8 +149,15 @@ class _Planner:
                 check_policy(case)
         return case
 
+    def _agent_path(self, name: str) -> Path:
+        """``pretrained/NAME`` is a shipped agent, unless the user has such a path."""
+        path, shipped = _path(name, self.folder), name.removeprefix("pretrained/")
+        if shipped != name and shipped in pretrained_names() and not with_suffix(path).exists():
+            return SHIPPED / shipped
+        return path
+
     def _paths(self, spec: PolicySpec) -> list[Path]:
-        paths = [_path(name, self.folder) for name in spec.paths]
+        paths = list(map(self._agent_path, spec.paths))
         paths = [
             path if ":" in spec.type and path.exists() else with_suffix(path) for path in paths
         ]
