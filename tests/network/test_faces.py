@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -66,6 +67,13 @@ def test_each_agent_gets_its_row():
     agents.reset()
     with pytest.raises(ValueError, match="an action for each of cell_0 to cell_3"):
         agents.step({"cell_0": action[0]})
+
+
+def test_every_option_is_in_the_manual():
+    page = (Path(__file__).parents[2] / "docs" / "network.md").read_text(encoding="utf-8")
+    for name, field in fd_env.NetworkConfig.model_fields.items():
+        if name not in fd_env.CellConfig.model_fields:
+            assert f"| `{name}` | `{field.default!r}` | {field.description} |" in page
 
 
 def test_spaces_do_not_depend_on_the_grid():

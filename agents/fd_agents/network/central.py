@@ -162,7 +162,7 @@ class Central(Coordinated):
 
     batched = central = True
 
-    def __init__(self, env: Any, step: float = 1.0, starts: int | None = None) -> None:
+    def __init__(self, env: Any, step: float = 0.4, starts: int | None = None) -> None:
         super().__init__(env, step)
         usual = max(2, _CELL_STARTS // self.config.num_cells)
         self.starts = counted("starts", usual if starts is None else starts, _MAX_STARTS)

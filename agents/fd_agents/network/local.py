@@ -68,7 +68,7 @@ class InterferencePricing(Coordinated):
     keep = 0.0
 
     def __init__(
-        self, env: Any, step: float = 1.0, charge: float = 0.6, memory_slots: int = 8
+        self, env: Any, step: float = 0.3, charge: float = 0.7, memory_slots: int = 4
     ) -> None:
         super().__init__(env, step)
         self.charge = non_negative("charge", charge)
@@ -119,7 +119,7 @@ class TDD(InterferencePricing):
     """
 
     def __init__(
-        self, env: Any, step: float = 1.0, charge: float = 0.0, memory_slots: int = 4
+        self, env: Any, step: float = 1.0, charge: float = 0.5, memory_slots: int = 4
     ) -> None:
         super().__init__(env, step, charge, memory_slots)
         up, down = self.config.demands.sum(axis=1)
@@ -155,10 +155,10 @@ class BestResponse(InterferencePricing):
     def __init__(
         self,
         env: Any,
-        step: float = 1.0,
-        keep: float = 0.5,
-        care: float = 1.0,
-        charge: float = 0.0,
+        step: float = 0.3,
+        keep: float = 0.1,
+        care: float = 0.6,
+        charge: float = 0.25,
         memory_slots: int = 3,
     ) -> None:
         super().__init__(env, step, charge, memory_slots)

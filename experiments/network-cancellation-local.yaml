@@ -1,0 +1,22 @@
+format_version: 1
+description: >-
+  The gain over half duplex against self-interference cancellation, with local scheduling.
+  In 3 x 3 rooms, each cell runs best_response.
+env_id: FDNetwork-v0
+episodes: 10
+validation_episodes: 3
+sweep: {si_cancellation_db: [70, 80, 90, 100]}
+policies:
+  # Half duplex has no self-interference, so one run serves every point.
+  - name: HD
+    type: best_response
+    env: {modes: [hd], si_cancellation_db: 100}
+    tune: {step: [0.15, 0.6, 1.5], charge: [0.25, 0.9]}
+  - name: HD+FD
+    type: best_response
+    env: {modes: [hd, fd]}
+    tune: &grid {step: [0.1, 0.3, 0.9], charge: [0.25, 0.9]}
+  - {name: HD+FD+SIC, type: best_response, tune: *grid}
+baseline: HD
+plot: gain
+bound: false
