@@ -19,7 +19,7 @@ validation_episodes: 2
 env: {num_users: 2, episode_slots: 200}
 sweep: {grid: [1x2, 2], wall_loss_db: [20]}
 policies:
-  - {name: half, type: interference_pricing, env: {modes: hd}}
+  - {name: half, type: interference_pricing, env: {modes: hd}, params: {step: 2}}
   - {name: best_response, tune: {keep: [0.2, 0.6]}}
   - central
 """
