@@ -17,5 +17,5 @@ policies:
       n_epochs: 1
       learning_rate: 0.003
     train: {steps: 3e5, seeds: 3, envs: 64, checkpoints: 2, episode_slots: 300}
-  - {name: expected_utility, tune: {step: [0.1, 0.15, 0.25, 0.5]}}
+  - {name: expected_utility, params: {step: 0.15}}  # as train-outcome-noisy tunes it
 baseline: expected_utility
