@@ -12,5 +12,11 @@ policies:
   - {name: optimal, tune: {step: [0.3, 1, 3, 10]}}
   - {name: interference_pricing, tune: {step: [0.1, 0.2, 0.4], charge: [0.5, 0.7, 0.95]}}
   - {name: best_response, tune: {step: [0.2, 0.27, 0.4], charge: [0.1, 0.25, 0.45]}}
+  - name: best_response_inertia
+    type: best_response
+    params: {keep: 0, care: 0.6}
+    tune: {step: [0.15, 0.2, 0.27], charge: [0.2, 0.3], inertia: [0.05, 0.1]}
+  - name: outcome
+    path: [pretrained/outcome-network, pretrained/outcome-network-2, pretrained/outcome-network-3]
   - {name: central, tune: {step: [0.07, 0.15, 0.35]}}
 baseline: tdd

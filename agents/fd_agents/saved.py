@@ -146,9 +146,10 @@ def pretrained_folder(config: CellConfig, name: str | None, catch_up: float | No
     ``outcome-NAME`` goes before ``NAME``, unless a ``catch_up`` asks for a shared network.
     """
 
-    def rank(name: str) -> tuple[int, str, bool]:
-        misfits = differences(read_card(SHIPPED / name)["cell"], config)
-        return len(misfits), name.removeprefix(_OUTCOME), not name.startswith(_OUTCOME)
+    def rank(name: str) -> tuple[bool, int, str, bool]:
+        trained = read_card(SHIPPED / name)["cell"]
+        other_kind, misfits = type(trained) is not type(config), differences(trained, config)
+        return other_kind, len(misfits), name.removeprefix(_OUTCOME), not name.startswith(_OUTCOME)
 
     names = pretrained_names()
     if name is None:

@@ -14,7 +14,7 @@ from fd_experiments import evaluate
 
 DOCS = Path(__file__).parents[2] / "docs"
 DROPS = json.loads(Path(__file__).with_name("shipped_objectives.json").read_text())
-"""Each shipped agent's objective in each of the 100 test drops, from its published run."""
+"""Each shipped agent's objective in each test drop, from its published run."""
 PPO = ("default", "lte", "lte-powers", "noisy", "traffic", "window")
 ROWS = {name: [name] for name in PPO} | {
     name: [name, f"{name}-2", f"{name}-3"] for name in ("outcome-noisy", "outcome-traffic")

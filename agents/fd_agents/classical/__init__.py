@@ -5,7 +5,7 @@ from fd_agents.classical.expected_utility import ExpectedUtility
 from fd_agents.classical.jsmp import JSMP
 from fd_agents.classical.memory import ExpectedUtilityMemory
 from fd_agents.classical.olla import OLLA
-from fd_agents.classical.optimal import Optimal
+from fd_agents.classical.optimal import Optimal, reprice
 from fd_agents.classical.queue_aware import DelayAwareFair, MaxWeight
 
 __all__ = [
@@ -20,4 +20,5 @@ __all__ = [
     "ProportionalFair",
     "Random",
     "RoundRobin",
+    "reprice",
 ]

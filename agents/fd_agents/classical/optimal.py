@@ -13,7 +13,7 @@ _SETTLING = 8.0  # the step halves after this many slots for each link
 
 
 @kernel
-def _reprice(step: float, slots: int, numbers: Ints, served: Floats, counters: Floats) -> None:
+def reprice(step: float, slots: int, numbers: Ints, served: Floats, counters: Floats) -> None:
     """Move the prices and deficits on by one slot of each cell; ``numbers`` (N) says which."""
     prices, deficits, demands, links = counters[0], counters[1], counters[2], served.shape[1]
     for n in range(len(served)):
@@ -57,4 +57,4 @@ class Optimal(Policy):
         return slot.best_weighted(slot.utility_weights, by_link) + self.first_choice
 
     def _learn(self, number: Ints, served: Floats) -> None:
-        _reprice(self.step, self.config.episode_slots, number, served, self.counters)
+        reprice(self.step, self.config.episode_slots, number, served, self.counters)

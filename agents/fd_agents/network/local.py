@@ -65,7 +65,7 @@ class InterferencePricing(Coordinated):
     station receives in every slot and each user in 1/K of them.
     """
 
-    keep = 0.0
+    keep = inertia = 0.0
 
     def __init__(
         self, env: Any, step: float = 0.3, charge: float = 0.7, memory_slots: int = 4
@@ -76,14 +76,24 @@ class InterferencePricing(Coordinated):
         self._noises = np.zeros((0, self.memory_slots, self.config.num_users + 1))
 
     def improve(self, slot: Slot, prices: Floats, backlogs: Floats, allowed: Bools) -> None:
-        if len(self._noises) != len(prices):
-            self._noises = np.zeros((len(prices), *self._noises.shape[1:]))
+        charges = self._charges(slot)
+        if self.inertia:
+            (ul_user, dl_user, _), rows = self.rules.rows[self.held[:, 0]].T, range(len(prices))
+            charges[rows, 1 + ul_user, self.held[:, 1]] -= self.inertia / 2 * (ul_user >= 0)
+            charges[rows, 0, self.held[:, 2]] -= self.inertia / 2 * (dl_user >= 0)
+            prices = prices + self.inertia * (slot.read("last_power") > 0)
+        own = slot.gains, self._samples(slot), prices, backlogs, allowed
+        cells = Problem(*own, charges, *self._victims(slot))
+        _decide(self.rules, cells, slot.tie_keys, self.keep, self.held)
+
+    def _samples(self, slot: Slot) -> Floats:
+        """Equally likely values (N, samples, K + 1) of the coming slot's interference."""
+        if len(self._noises) != len(slot.observations):
+            self._noises = np.zeros((len(slot.observations), *self._noises.shape[1:]))
         self._noises[slot.number == 0] = 0.0
         latest = np.concatenate([slot.read("interference")[:, None], self._noises[:, :-1]], axis=1)
         np.copyto(self._noises, latest, where=self._listened(slot))
-        own = slot.gains, self._noises, prices, backlogs, allowed
-        cells = Problem(*own, self._charges(slot), *self._victims(slot))
-        _decide(self.rules, cells, slot.tie_keys, self.keep, self.held)
+        return self._noises
 
     def _listened(self, slot: Slot) -> Bools | bool:
         """Which nodes (N, 1, K + 1) heard in the last slot what they will when they receive."""
@@ -149,6 +159,7 @@ class BestResponse(InterferencePricing):
 
     It counts ``care`` times the utility and the prices that its powers would cost their links.
     With a chance of ``keep`` it repeats its own action, so that not all cells move at once.
+    ``inertia`` is a bonus for each link that it keeps, and half as much for each power level.
     ``charge`` and ``memory_slots`` are those of ``InterferencePricing``.
     """
 
@@ -160,9 +171,11 @@ class BestResponse(InterferencePricing):
         care: float = 0.6,
         charge: float = 0.25,
         memory_slots: int = 3,
+        inertia: float = 0.0,
     ) -> None:
         super().__init__(env, step, charge, memory_slots)
         self.keep, self.care = non_negative("keep", keep, 1), non_negative("care", care)
+        self.inertia = non_negative("inertia", inertia)
 
     def _victims(self, slot: Slot) -> tuple[Array, Floats, float]:
         count, users = len(slot.observations), self.config.num_users

@@ -9,9 +9,19 @@ from fd_agents.outcome.fitting import Examples
 from fd_agents.outcome.network import Network
 from fd_agents.outcome.queues import Fates, weight_labels
 from fd_agents.outcome.scheduler import CHANCE, WEIGHT, OutcomeScheduler
+from fd_agents.policy import Policy
 from fd_agents.slots import Slot
 from fd_env.config import CellConfig
 from fd_env.core import Array, Bools, Floats, Ints
+
+
+def play(policy: Policy, env: Any, seed: int | None, slots: int) -> float:
+    """Run one episode of a vector env. Returns the mean reward."""
+    observations, total = env.reset(seed=seed)[0], 0.0
+    for _ in range(slots):
+        observations, rewards = env.step(policy.predict(observations)[0])[:2]
+        total += rewards.mean()
+    return total / slots
 
 
 class Explorer(OutcomeScheduler):
@@ -53,14 +63,6 @@ class Explorer(OutcomeScheduler):
             self._fates.append(queues.fates)
             self._own_weights.append(self.weights)
         return choices
-
-    def play(self, env: Any, seed: int | None, slots: int) -> float:
-        """Run one episode of a vector env. Returns the mean reward."""
-        observations, total = env.reset(seed=seed)[0], 0.0
-        for _ in range(slots):
-            observations, rewards = env.step(self.predict(observations)[0])[:2]
-            total += rewards.mean()
-        return total / slots
 
     def examples(self, tested: CellConfig) -> dict[str, Examples]:
         """By network. The last slot has no label, since only the next one tells what came of it."""

@@ -36,6 +36,12 @@ def log_mean_loss(outputs: Tensor, labels: Tensor) -> Tensor:
     return outputs.exp() - labels * (outputs + 1) + torch.xlogy(labels, labels)
 
 
+def quantile_loss(outputs: Tensor, labels: Tensor) -> Tensor:
+    """For outputs that are the middles of equally likely parts of one label's range."""
+    shares, errors = (torch.arange(outputs.shape[1]) + 0.5) / outputs.shape[1], labels - outputs
+    return errors * shares + (-errors).relu()
+
+
 def fit(
     network: Network,
     examples: Examples,
@@ -56,7 +62,7 @@ def fit(
         labels = torch.from_numpy(examples.labels.take(rows, axis=0))
         for number, (weight, bias) in enumerate(layers):
             values = functional.linear(values.relu() if number else values, weight, bias)
-        known = ~labels.isnan()
+        known = ~labels.isnan().expand_as(values)
         mean = (loss(values, labels.nan_to_num()) * known).sum() / known.sum().clamp(min=1)
         optimizer.zero_grad()
         torch.autograd.backward(mean)

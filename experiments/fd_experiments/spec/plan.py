@@ -117,8 +117,10 @@ class _Planner:
                 raise OptionError((key,), problem)
         if learner:
             with at(*here):
-                check_runs_in(learner.name, learner.own.runs_in, self.cell(layers, TEST))
-            layers = [((*here, "type"), {"actions": learner.own.actions[0]}), *layers]
+                check_runs_in(learner.name, learner.own.runs_in, cell := self.cell(layers, TEST))
+            coupled = isinstance(cell, NetworkConfig)  # whose actions must hold the powers
+            usable = [one for one in learner.own.actions if not coupled or one != "schedule"]
+            layers = [((*here, "type"), {"actions": (usable or learner.own.actions)[0]}), *layers]
         layers = [*layers, ((*here, "env"), spec.env)]
         config = self.cell(layers, TEST)
         if self.experiment.bound and coverage(config) is not None:
