@@ -5,7 +5,7 @@ Usage: fdcell run energy.yaml
 
 import gymnasium as gym
 
-PRICE = 3.0  # in bit/s/Hz for each mW that is sent
+PRICE = 2.0  # in bit/s/Hz for each mW that is sent
 
 
 class EnergyCost(gym.Wrapper):

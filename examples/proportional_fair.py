@@ -14,9 +14,9 @@ class MyProportionalFair(Policy):
 
     def choose(self, slot):
         means = self.counters[0]
-        choices = slot.best_weighted(1 / (means + 1e-6))
+        choices = slot.best_weighted(1 / (means + 1e-6)) + self.first_choice
         means += (slot.rates_of(choices) - means) / 100
-        return choices + self.first_choice
+        return choices
 
 
 if __name__ == "__main__":

@@ -124,7 +124,7 @@ class FDCellVectorEnv(VectorEnv[Any, Any, Array]):
         if cells.slot == self._last_slot:
             observations, info = self.reset()
             return observations, np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), info
-        cells.step(*self._actions.decode(actions, cells.count))
+        observations, rewards = self._advance(actions)
         copy = bytearray(cells.slots.tobytes())  # records copy fastest as bytes
         slots: Array = np.frombuffer(copy, cells.slots.dtype)
         info = {key: slots[key] for key in INFO_KEYS}
@@ -135,8 +135,13 @@ class FDCellVectorEnv(VectorEnv[Any, Any, Array]):
         if self.render_mode == "human":
             self.render()
         truncated = np.ones(count, bool) if done else np.zeros(count, bool)
-        observations = self._layout.shown(cells.observe())
-        return observations, cells.rewards.copy(), np.zeros(count, bool), truncated, info
+        return observations, rewards, np.zeros(count, bool), truncated, info
+
+    def _advance(self, actions: Any) -> tuple[Any, Array]:
+        """The observations and rewards of ``step``."""
+        cells = started(self._cells)
+        cells.step(*self._actions.decode(actions, cells.count))
+        return self._layout.shown(cells.observe()), cells.rewards.copy()
 
     def action_masks(self) -> Bools:
         """``FDCellEnv.action_masks``, with a first axis of N."""

@@ -58,6 +58,8 @@ class Policy(View, ABC):
         self._restart(batch[:, self._elapsed_column], episode_start)
         slot = self._slot_type(self, batch)
         choices = self.choose(slot)
+        if getattr(choices, "shape", None) != batch.shape[:1]:
+            choices = self._as_choices(choices, len(batch))
         if self.config.actions != "schedule":
             choices = self.actions.encode(choices, self.powers(slot, choices))
         if observations.ndim == 3:
@@ -71,6 +73,13 @@ class Policy(View, ABC):
     def powers(self, slot: Slot, choices: Ints) -> Floats:
         """The powers (N, 2) of the choices, where actions hold any: those of the power rule."""
         return slot.powers_of(choices)
+
+    def _as_choices(self, answer: Any, count: int) -> Ints:
+        try:
+            return self.actions.check_choices(answer, count)
+        except ValueError as error:
+            problem = "must return a choice for each cell, as slot.best(scores) does"
+            raise ValueError(f"{type(self).__name__}.choose {problem}: {error}") from None
 
     def _restart(self, elapsed: Array, episode_start: Any) -> None:
         if len(elapsed) != len(self._elapsed):

@@ -154,3 +154,25 @@ def test_mistakes_are_named():
     ):
         with pytest.raises(ValueError, match=message):
             call()
+
+
+@pytest.mark.parametrize("answer", [None, 3, np.zeros((1, 72))])
+def test_a_choose_that_returns_no_choices_is_named(answer):
+    class Mine(Greedy):
+        def choose(self, slot):
+            return answer
+
+    env = gym.make("FDCell-v0")
+    with pytest.raises(ValueError, match=r"Mine\.choose must return a choice for each cell"):
+        Mine(env).predict(env.reset(seed=0)[0])
+
+
+def test_a_subclass_of_proportional_fair_may_replace_its_scores():
+    class Reversed(ProportionalFair):
+        def scores(self, slot, priorities):
+            return -super().scores(slot, priorities)
+
+    ours, theirs = (
+        plain.play(p, episode_slots=20)["utility"] for p in (ProportionalFair, Reversed)
+    )
+    assert (theirs < 0.7 * ours).all()

@@ -63,11 +63,18 @@ class ProportionalFair(Policy):
 
     def scores(self, slot: Slot, priorities: Floats) -> Floats:
         """The score (N, choices) of each choice, given 1 / mean throughput (N, 2K)."""
-        scores: Floats = (slot.by_choice(priorities) * slot.rates).sum(axis=0)
-        return scores
+        return slot.weighted(*self._terms(slot, priorities))
 
     def choose(self, slot: Slot) -> Ints:
         means = self.counters[0]
-        choices = slot.best(self.scores(slot, 1 / (means + 1e-6)))
-        means += (slot.by_link(slot.rates, choices) - means) / self.memory_slots
-        return choices + self.first_choice
+        priorities = 1 / (means + 1e-6)
+        if type(self).scores is ProportionalFair.scores:  # then most pairs need no planning
+            choices = slot.best_weighted(*self._terms(slot, priorities)) + self.first_choice
+        else:
+            choices = slot.best(self.scores(slot, priorities)) + self.first_choice
+        means += (slot.rates_of(choices) - means) / self.memory_slots
+        return choices
+
+    def _terms(self, slot: Slot, priorities: Floats) -> tuple[Floats, Floats]:
+        """Each link's weight and price."""
+        return priorities, np.zeros_like(priorities)

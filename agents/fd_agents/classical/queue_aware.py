@@ -77,5 +77,5 @@ class DelayAwareFair(ProportionalFair):
         super().__init__(env, memory_slots, backoff_db)
         self._weighing = _weighing(self.config, exponent, price_weight, downlink_weight)
 
-    def scores(self, slot: Slot, priorities: Floats) -> Floats:
-        return slot.weighted(*self._weighing.terms(slot, slot.read("age"), priorities))
+    def _terms(self, slot: Slot, priorities: Floats) -> tuple[Floats, Floats]:
+        return self._weighing.terms(slot, slot.read("age"), priorities)

@@ -43,7 +43,7 @@ class _Watched(gym.Wrapper[Any, Any, Any, Any]):
 
     def step(self, action: Any) -> Any:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        self.meter.add(reward, info)
+        self.meter.add(info.get("cell_reward", reward))
         if truncated:
             self.totals = {key: np.array([value]) for key, value in info.items()}
         return observation, reward, terminated, truncated, dict(info)  # a wrapper may write to it

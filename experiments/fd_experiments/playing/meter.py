@@ -13,9 +13,7 @@ if TYPE_CHECKING:
 
 USEFUL_RATE = RATE_MODELS["lte"][0][1]
 """The lowest LTE step. A link that is served below it earns air-time, but hardly any data."""
-_SUMMED = ("ul_user", "dl_user", "p_ul", "p_dl", "rate_ul", "rate_dl")
-_LOGGED = (*_SUMMED, "mode", "utility")
-_BLOCK_SLOTS = 250  # summed at once, since a NumPy call for each slot would slow the step
+_BLOCK_SLOTS = 64  # summed at once, since NumPy calls for each slot would slow the step
 
 
 class Meter:
@@ -26,22 +24,23 @@ class Meter:
         cells = (self._config.num_cells,) if isinstance(self._config, NetworkConfig) else ()
         self._shape = (getattr(env, "num_envs", 1), *cells)
         self._count = math.prod(self._shape)
-        self._infos: list[dict[str, Any]] = []
+        self._cells = env._cells
+        self._slots: list[bytes] = []  # records copy fastest as bytes
         self._rewards: list[Any] = []
         self._power, self._return = np.zeros((2, self._count))
         self._useful = np.zeros((self._count, 2, self._config.num_users))
         self._blocks: list[dict[str, Array]] | None = [] if log else None
         self._sinrs: list[Floats] = []
         if log:
-            self._sinr = env._cells.sinrs = np.zeros((self._count, 2))
+            self._sinr = self._cells.sinrs = np.zeros((self._count, 2))
 
-    def add(self, reward: Any, info: dict[str, Any]) -> None:
-        """Take the outcome of a step."""
-        self._infos.append(info)
-        self._rewards.append(info.get("cell_reward", reward))
+    def add(self, rewards: Any) -> None:
+        """Take the slot that has just run, with each cell's reward."""
+        self._slots.append(self._cells.slots.tobytes())
+        self._rewards.append(rewards)
         if self._blocks is not None:
             self._sinrs.append(self._sinr.copy())
-        if len(self._infos) == _BLOCK_SLOTS or "airtime" in info:
+        if len(self._slots) == _BLOCK_SLOTS or self._cells.done:
             self._fold()
 
     def totals(self) -> dict[str, Array]:
@@ -67,9 +66,9 @@ class Meter:
         ]
 
     def _fold(self) -> None:
-        config, shape = self._config, (len(self._infos), self._count)
-        keys = _SUMMED if self._blocks is None else _LOGGED
-        block = {key: np.array([one[key] for one in self._infos]).reshape(shape) for key in keys}
+        config, shape = self._config, (len(self._slots), self._count)
+        slots = np.frombuffer(b"".join(self._slots), self._cells.slots.dtype).reshape(shape)
+        block = {key: slots[key] for key in slots.dtype.names}
         block["reward"] = np.array(self._rewards).reshape(shape)
         self._return += block["reward"].sum(axis=0)
         first_links = np.arange(self._count) * config.num_users
@@ -88,7 +87,7 @@ class Meter:
                 block[f"sinr_{key}_db"] = 10 * np.log10(np.where(ratios > 0, ratios, np.nan))
         if self._blocks is not None:
             self._blocks.append({key: block[key] for key in LOG_COLUMNS})
-        self._infos, self._rewards, self._sinrs = [], [], []
+        self._slots, self._rewards, self._sinrs = [], [], []
 
 
 LOG_COLUMNS = (

@@ -106,10 +106,15 @@ def _together(driver: Driver, job: _Job) -> Played:
     masks = env.action_masks if config.actions != "continuous" else lambda: None
     observations, _ = env.reset(seed=job.seeds.start)
     meter, state = Meter(env, job.log), getattr(env, "state", None)
-    for _ in range(config.episode_slots):
+    in_network = isinstance(config, NetworkConfig)
+    for left in reversed(range(config.episode_slots)):
         actions = driver.act(observations, masks, state, count)
-        observations, rewards, _, _, info = env.step(actions)
-        meter.add(rewards, info)
+        if left and not in_network:  # only the last info is used, and it takes time to make
+            observations, rewards = env._advance(actions)
+        else:
+            observations, rewards, _, _, info = env.step(actions)
+            rewards = info.get("cell_reward", rewards)
+        meter.add(rewards)
     return [(info, meter)]
 
 
