@@ -15,8 +15,8 @@ policies:
   - name: best_response_inertia
     type: best_response
     params: {keep: 0, care: 0.6}
-    tune: {step: [0.15, 0.2, 0.27], charge: [0.2, 0.3], inertia: [0.05, 0.1]}
+    tune: {step: [0.15, 0.2, 0.27], charge: [0.2, 0.3, 0.45], inertia: [0.05, 0.1, 0.2]}
   - name: outcome
     path: [pretrained/outcome-network, pretrained/outcome-network-2, pretrained/outcome-network-3]
   - {name: central, tune: {step: [0.07, 0.15, 0.35]}}
-baseline: tdd
+baseline: best_response_inertia

@@ -5,7 +5,9 @@ description: >-
 env_id: FDCellNoisy-v0
 policies:
   - {name: jsmp, tune: {backoff_db: [6, 9, 12], step: [0.1, 0.25, 0.5, 1]}}
-  - pretrained
+  - name: outcome
+    path: [pretrained/outcome-noisy, pretrained/outcome-noisy-2, pretrained/outcome-noisy-3]
+  - {name: ppo, type: pretrained, params: {name: noisy}}
   - {name: optimal, tune: {backoff_db: [3, 6, 9], step: [0.05, 0.1, 0.15, 0.25]}}
   - name: olla
     params: {offsets: pair, backoff_db: 6}
@@ -13,5 +15,5 @@ policies:
   - {name: expected_utility, tune: {step: [0.1, 0.15, 0.25, 0.5]}}
   - name: expected_utility_memory
     params: {after_success: 0.3}
-    tune: {step: [0.1, 0.18, 0.3], after_loss: [0.2, 0.4, 0.8], decay: [0.8, 0.96, 0.995]}
-baseline: jsmp
+    tune: {step: [0.1, 0.16, 0.25], after_loss: [0.2, 0.4, 0.8], decay: [0.8, 0.96, 0.995]}
+baseline: expected_utility_memory

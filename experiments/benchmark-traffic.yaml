@@ -5,7 +5,9 @@ description: >-
 env_id: FDCellTraffic-v0
 policies:
   - {name: jsmp, tune: {step: [0, 0.01, 0.1]}}
-  - pretrained
+  - name: outcome
+    path: [pretrained/outcome-traffic, pretrained/outcome-traffic-2, pretrained/outcome-traffic-3]
+  - {name: ppo, type: pretrained, params: {name: traffic}}
   - {name: optimal, tune: {step: [0, 0.3, 1, 3]}}
   - name: max_weight
     tune:  # a tiny exponent breaks ties by backlog
@@ -15,4 +17,4 @@ policies:
   - name: delay_aware_fair
     params: {memory_slots: 10000}
     tune: {exponent: [0.1, 0.3, 1], downlink_weight: [4, 8, 16]}
-baseline: jsmp
+baseline: max_weight

@@ -1,5 +1,12 @@
 format_version: 1
 description: >-
   The leaderboard, on fixed test channels.
-  100 drops from seed 0 in each of five cells; rivals are tuned on 20 validation drops.
-parts: [benchmark-default, benchmark-lte, benchmark-noisy, benchmark-traffic, benchmark-window]
+  Each part is one cell, with its rivals tuned on validation drops.
+parts:
+  - benchmark-default
+  - benchmark-lte
+  - benchmark-noisy
+  - benchmark-traffic
+  - benchmark-window
+  - benchmark-office
+  - benchmark-network

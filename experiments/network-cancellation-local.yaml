@@ -11,12 +11,14 @@ policies:
   - name: HD
     type: best_response
     env: {modes: [hd], si_cancellation_db: 100}
-    tune: {step: [0.15, 0.6, 1.5], charge: [0.25, 0.9]}
+    params: {keep: 0, care: 0.6, inertia: 0.4}
+    tune: &grid {step: [0.12, 0.3, 0.65], charge: [0.15, 0.35, 0.6]}
   - name: HD+FD
     type: best_response
     env: {modes: [hd, fd]}
-    tune: &grid {step: [0.1, 0.3, 0.9], charge: [0.25, 0.9]}
-  - {name: HD+FD+SIC, type: best_response, tune: *grid}
+    params: &params {keep: 0, care: 0.6, inertia: 0.1}
+    tune: *grid
+  - {name: HD+FD+SIC, type: best_response, params: *params, tune: *grid}
 baseline: HD
 plot: gain
 bound: false

@@ -3,9 +3,8 @@ description: >-
   Train PPO and compare it with JSMP on the default cell.
   All policies are tested on the same channels, which training never sees.
 episodes: 100
-validation_episodes: 10
 policies:
-  - {name: ppo, type: ppo, train: {steps: 1e5, checkpoints: 8}}
+  - {name: ppo, type: ppo, train: {steps: 1.6e5, checkpoints: 8}}
   - jsmp
   - {name: half-duplex, type: jsmp, env: {modes: [hd]}}
   - random

@@ -15,3 +15,5 @@ parts:
   - train-outcome-noisy
   - train-outcome-traffic
   - train-choices
+  - train-outcome-office
+  - train-outcome-network

@@ -17,7 +17,8 @@ DROPS = json.loads(Path(__file__).with_name("shipped_objectives.json").read_text
 """Each shipped agent's objective in each test drop, from its published run."""
 PPO = ("default", "lte", "lte-powers", "noisy", "traffic", "window")
 ROWS = {name: [name] for name in PPO} | {
-    name: [name, f"{name}-2", f"{name}-3"] for name in ("outcome-noisy", "outcome-traffic")
+    name: [name, f"{name}-2", f"{name}-3"]
+    for name in ("outcome-noisy", "outcome-traffic", "outcome-office")
 }
 
 
@@ -28,7 +29,7 @@ def cell_of(name):
 @pytest.mark.parametrize("row", ROWS)
 def test_shipped_weights_score_what_the_docs_say(row):
     """The docs give the mean of the recorded drops, and the first of those are played again."""
-    page = (DOCS / ("benchmark.md" if row in PPO else "outcome.md")).read_text(encoding="utf-8")
+    page = (DOCS / "benchmark.md").read_text(encoding="utf-8")
     assert f"| {np.mean([DROPS[name] for name in ROWS[row]]):.3f} ± " in page
     entry = {"name": row, "type": "pretrained", "params": {"name": row}}
     result = evaluate([entry], cell_of(row), episodes=2, bound=False).iloc[0]
@@ -40,7 +41,8 @@ def test_shipped_weights_score_what_the_docs_say(row):
 def test_pretrained_picks_the_best_agent_of_a_cell_and_ppo_for_a_catch_up(name):
     best = f"outcome-{name}" if f"outcome-{name}" in ROWS else name
     assert Pretrained(cell_of(name)).name == best
-    assert Pretrained(cell_of(name), catch_up=1).name == name.removeprefix("outcome-")
+    if (ppo := name.removeprefix("outcome-")) in PPO:
+        assert Pretrained(cell_of(name), catch_up=1).name == ppo
 
 
 def test_the_shipped_seeds_enter_as_one_row():
