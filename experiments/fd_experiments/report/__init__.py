@@ -12,8 +12,9 @@ from fd_env.core import suggest
 from fd_experiments.analysis import Results, read_results
 from fd_experiments.report.figures import drawings, saved
 from fd_experiments.report.latex import to_latex
+from fd_experiments.report.notes import notes
 from fd_experiments.report.sheet import WIDTHS, inches
-from fd_experiments.report.tables import detail_tables, main_table, notes, sweep_table
+from fd_experiments.report.tables import detail_tables, main_table, sweep_table
 from fd_experiments.report.words import TERMS
 from fd_experiments.running import read_manifest, write_whole
 

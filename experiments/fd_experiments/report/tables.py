@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from fd_experiments.analysis import Results
-from fd_experiments.playing import FAIR_SHARE, TRACE_CAVEAT
 
 NOTHING = "\N{EN DASH}"
 
@@ -94,9 +93,10 @@ def cell(row: Any, name: str, interval: bool = True) -> str:
     return text + "%" * column.percent
 
 
-def _table(
+def table_of(
     results: Results, title: str, names: list[str], interval: Callable[[str], bool], ranks: bool
 ) -> Table:
+    """Some columns of the summary, in the order of the ranks."""
     summary = results.summary
     names = [
         name for name in dict.fromkeys(names) if name in summary and summary[name].notna().any()
@@ -154,7 +154,7 @@ def main_table(results: Results, brief: bool = False) -> Table:
         *[fraction] * (not brief),
     )
     title = "Ranking" if "rank" in results.summary else "Power rules"
-    return _table(results, title, names, with_interval.__contains__, ranks=True)
+    return table_of(results, title, names, with_interval.__contains__, ranks=True)
 
 
 def detail_tables(results: Results) -> list[Table]:
@@ -173,7 +173,7 @@ def detail_tables(results: Results) -> list[Table]:
     if "rank" not in results.summary:
         return []
     return [
-        _table(results, title, names.split(), lambda name: "share_" not in name, ranks=False)
+        table_of(results, title, names.split(), lambda name: "share_" not in name, ranks=False)
         for title, names in groups.items()
     ]
 
@@ -200,80 +200,3 @@ def sweep_table(results: Results) -> Table | None:
         if body
         else None
     )
-
-
-def _seed_notes(results: Results) -> list[str]:
-    trained = [
-        policy["name"]
-        for policy in results.experiment["policies"]
-        if policy["type"] in ("pretrained", "saved") or policy["path"] is not None
-    ]
-    if (curves := results.table("curves")) is not None:
-        trained += list(curves["policy"])
-    summary = results.summary
-    rows = summary[summary["policy"].isin(trained) | (summary["seeds"] > 1)]
-    said = []
-    for _, group in rows.groupby("seeds"):
-        names, seeds = ", ".join(group["policy"].unique()), group["seeds"].iloc[0]
-        said.append(
-            f"{names}: the mean of {seeds} training seeds."
-            if seeds > 1
-            else f"{names}: 1 training seed, so the intervals leave out the luck of training."
-        )
-    return said
-
-
-def _coverage(results: Results) -> list[str]:
-    """What the main table's limit covers, and the bound too where that is another."""
-    summary, said = results.summary, []
-    told: Any = ""
-    for limit in dict.fromkeys([results.limit, "bound"]):
-        own = summary[f"{limit}_covers"]
-        for covers, rows in summary[(own != "") & (own != told)].groupby(own, sort=False):
-            said.append(f"The {limit} for {', '.join(rows['policy'].unique())} covers: {covers}.")
-        told = own
-    return said
-
-
-def notes(results: Results) -> list[str]:
-    """What a reader needs to know to quote the tables."""
-    summary, experiment = results.summary, results.experiment
-    said = [
-        f"Rates are in bit/s/Hz; \N{PLUS-MINUS SIGN} is a 95% interval "
-        f"over {experiment['episodes']} drops"
-    ]
-    if "rank" not in summary:
-        return [f"{said[0]}."]
-    said[0] += " and the training seeds." if summary["seeds"].max() > 1 else "."
-    said += _seed_notes(results)
-    if summary["policy"].nunique() > 1:
-        if results.rank_by != "objective":
-            said.append(f"Ranks and gains are by {results.rank_by}; a gain above 0 is better.")
-        said.append(f"Gains are over {results.baseline}, paired by drop.")
-    if not summary["fair"].all():
-        seeds = ", for any training seed" * bool(summary["seeds"].max() > 1)
-        said.append(
-            f"Unfair: a mean worst share under {FAIR_SHARE}{seeds}. Such a policy is not ranked."
-        )
-    if "reference" in summary:
-        said.append("A drop is the whole network, and each measure is the mean over its cells.")
-        if names := ", ".join(summary[summary["reference"]]["policy"].unique()):
-            said.append(f"{names}: knows all gains, so it is a reference, and is not ranked.")
-    if any(cell.get("channel_trace") for cell in results.manifest["cells"]):
-        said.append(TRACE_CAVEAT)
-    said += _coverage(results)
-    for row in summary.to_dict("records"):
-        who = ", ".join(filter(None, [row["policy"], results.point_label(row["point"])]))
-        if row["infeasible_episodes"]:
-            said.append(
-                f"{who}: the demands cannot be met on the channels of {row['infeasible_episodes']} "
-                f"of {row['episodes']} episodes, which the bound leaves out."
-            )
-        if row["tuned"]:
-            said.append(f"{who}: tuned on validation drops to {row['tuned']}.")
-        if edges := row.get("tuned_at_edge"):
-            said.append(
-                f"{who}: the best {edges} lies at an edge of its grid, so the policy may be "
-                "stronger than it looks; widen the grid."
-            )
-    return said

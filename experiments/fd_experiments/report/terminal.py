@@ -8,7 +8,8 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from fd_experiments.analysis import Results
-from fd_experiments.report.tables import Table, main_table, notes, sweep_table
+from fd_experiments.report.notes import notes
+from fd_experiments.report.tables import Table, main_table, sweep_table
 
 _MOST_ROWS = 24  # a longer ranking gives way to the table of the plotted column
 

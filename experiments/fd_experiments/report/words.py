@@ -79,12 +79,14 @@ TERMS = {
     "is the utility less any cost of delay and dropped packets.",
     "gain, lead": "The change from the baseline, and from the best other fair policy, compared "
     "drop by drop.",
-    "bound": "What no schedule that meets the demands can exceed on the same channels.",
+    "bound, ceiling": "Proved limits on what any schedule can reach on the same channels. The "
+    "ceiling is the tighter of the two.",
     "ceiling": "The tightest proved limit on the objective: the bound, unless the cell has windows "
     "or queues. A policy may be unable to come close.",
     "worst share": "The air-time of a drop's worst-served link over its demand. A policy is fair "
     f"if the mean is {FAIR_SHARE} or more for every training seed. The useful share counts "
     "only slots at the lowest LTE rate or above.",
+    "unfair drops": f"The share of the drops in which the worst share is under {FAIR_SHARE}.",
     "worst link": "The lowest throughput of any link in a drop.",
     "Jain's index": "1 if all links have the same throughput, and lower the more they differ.",
     "gamma": "Downlink over uplink throughput, as in the paper. It is not the discount factor.",
