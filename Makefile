@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint install wheel-check lowest-check
+.PHONY: run test lint docs figures install wheel-check lowest-check
 
 run: install
 	$(BIN)/fdcell run quickstart
@@ -14,6 +14,15 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+# The manual as a site, in site/index.html.
+docs: install
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir site/.cache . site
+
+# Redraws the manual's tables and figures. RESULTS names result folders that replace the stored ones.
+figures: install
+	$(BIN)/python docs/tools/publish.py $(RESULTS)
+	$(BIN)/python docs/tools/calibration.py
 
 install: .venv/installed
 

@@ -13,7 +13,9 @@ import fd_agents
 from fd_env import CellConfig, IndoorOffice, Links
 from fd_env.channel import episode_gains, slot_correlation
 
-measure = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "docs/calibration.py")))
+measure = SimpleNamespace(
+    **runpy.run_path(str(Path(__file__).parents[2] / "docs/tools/calibration.py"))
+)
 PLAIN = {"shadowing_los_db": 0, "shadowing_nlos_db": 0}
 
 

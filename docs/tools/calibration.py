@@ -1,6 +1,6 @@
 """Check the indoor office against 3GPP's calibration and against theory, and draw the result.
 
-python docs/calibration.py  # rewrites docs/calibration.png
+python docs/tools/calibration.py  # rewrites docs/figures/calibration.png
 """
 
 import tempfile
@@ -117,7 +117,7 @@ def main():
     for plot in axes.flat:
         plot.grid(alpha=0.3)
         plot.legend()
-    figure.savefig(Path(__file__).with_suffix(".png"), dpi=100)
+    figure.savefig(Path(__file__).parents[1] / "figures/calibration.png", dpi=100)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,108 @@
+"""Make the manual's tables and figures from stored results. ``make figures`` runs it.
+
+    python docs/tools/publish.py [RESULT_FOLDER ...]
+
+Folders that ``fdcell run`` wrote first replace the results of the same name in docs/measured. A
+page asks for a table with ``<!-- KIND NAME -->`` up to ``<!-- end -->``, and for a figure by
+showing ``figures/NAME.FIGURE.svg``.
+"""
+
+import json
+import re
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+from diagram import draw_modes
+
+from fd_experiments.analysis import Results, read_results
+from fd_experiments.report.figures import drawings, saved
+from fd_experiments.report.tables import Table, sweep_table, table_of
+from fd_experiments.report.words import option_words
+
+DOCS = Path(__file__).parents[1]
+PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
+_TABLE = re.compile(r"(<!-- (\w+) ([\w-]+) -->\n).*?(<!-- end -->)", re.S)
+_FIGURE = re.compile(r"figures/([\w-]+)\.([\w-]+)\.svg")
+_INCHES = 6.5
+
+
+def store(folder: Path) -> None:
+    """Keep what the manual needs of a result folder."""
+    for results in read_results(folder):
+        place = DOCS / "measured" / results.experiment["name"]
+        place.mkdir(parents=True, exist_ok=True)
+        manifest = results.manifest | {"inputs": {}}  # they are paths of the machine that ran it
+        (place / "manifest.json").write_text(json.dumps(manifest) + "\n")
+        for name in ("summary.csv", "curves.csv"):
+            if (results.folder / name).exists():
+                table = pd.read_csv(results.folder / name)
+                table.to_csv(place / name, index=False, float_format="%.7g", lineterminator="\n")
+
+
+@cache
+def measured(name: str) -> Results:
+    """Stored results."""
+    return read_results(DOCS / "measured" / name)[0]
+
+
+def _markdown(table: Table) -> str:
+    rows = [table.header, ["---"] * len(table.header), *table.rows]
+    text = "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    return (text + "".join(f"\n{note}\n" for note in table.footnotes)).replace("*", r"\*")
+
+
+def leaderboard(name: str) -> str:
+    """A ranking, and what its rivals were tuned to."""
+    results = measured(name)
+    names = ["objective", "gain", "fraction_of_ceiling", "delay_mean_ms", "drop_rate"]
+    names += ["worst_throughput_mbps", "jain"]
+    names.append("window_share" if "window_share" in results.summary else "worst_seed_share")
+    table = table_of(results, name, names, ("objective", "gain").__contains__, ranks=True)
+    table.header[table.header.index("gain over baseline")] = f"over {results.baseline}"
+    table.header[-1] = table.header[-1].replace("seed's ", "")
+    text = _markdown(table)
+    tuned = [
+        f"`{row.policy}`: " + ", ".join(f"{k} {v}" for k, v in json.loads(row.tuned).items())
+        for row in results.summary.itertuples()
+        if row.tuned
+    ]
+    return text + (f"\nTuned to: {'; '.join(tuned)}.\n" if tuned else "")
+
+
+def sweep(name: str) -> str:
+    """The plotted measure at each point."""
+    table = sweep_table(measured(name))
+    assert table is not None
+    option = measured(name).swept[-1]
+    header = [words.removeprefix(f"{option} = ") for words in table.header]
+    header[table.labels - 1] = option_words(option)
+    rows = [[words.removesuffix("*") for words in row] for row in table.rows]
+    return _markdown(table._replace(header=header, rows=rows, footnotes=()))
+
+
+_KINDS: dict[str, Callable[[str], str]] = {"leaderboard": leaderboard, "sweep": sweep}
+
+
+def with_tables(page: str) -> str:
+    """A page with its tables made anew."""
+    return _TABLE.sub(lambda m: f"{m[1]}\n{_KINDS[m[2]](m[3])}\n{m[4]}", page)
+
+
+def main() -> None:
+    for folder in sys.argv[1:]:
+        store(Path(folder))
+    wanted = set()
+    for page in PAGES:
+        page.write_text(text := with_tables(page.read_text("utf-8")), "utf-8")
+        wanted |= set(_FIGURE.findall(text))
+    for name, figure in wanted:
+        [drawing] = (one for one in drawings(measured(name), _INCHES) if one.name == figure)
+        (DOCS / "figures" / f"{name}.{figure}.svg").write_bytes(saved(drawing, "svg")[0])
+    draw_modes(DOCS / "figures" / "modes.svg")
+
+
+if __name__ == "__main__":
+    main()
