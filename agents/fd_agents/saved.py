@@ -28,13 +28,12 @@ class SavedAgent:
     """An agent's folder, as training writes it, or a Stable-Baselines3 zip file.
 
     A folder knows the cell it was trained in, and refuses one that differs in more than its users,
-    demands and episode length; ``strict=False`` tries it anyway. It also refuses an env
-    without the wrappers that it was trained with, other than those of rewards.
+    demands and episode length; ``strict=False`` tries it anyway. It also refuses an env without the
+    wrappers that it was trained with, other than those of rewards. ``params`` replace those that
+    its learner stored for play time.
 
-    A zip that was trained under
-    ``VecNormalize`` gets the ``statistics`` file, by default the one beside it. If it was trained
-    under other wrappers, give an env that has them. ``params`` replace those that the folder's
-    learner stored for play time.
+    A zip that was trained under ``VecNormalize`` gets the ``statistics`` file, by default the one
+    beside it. If it was trained under other wrappers, give an env that has them.
 
     The reward leaves each link a few slots short at the end of an episode, which is over 2% of a
     small demand. So where a link is owed under 150 slots in all, the shared network is shown
