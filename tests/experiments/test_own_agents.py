@@ -12,6 +12,7 @@ from sb3_contrib import ARS, QRDQN, TQC, TRPO, MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import (
     DummyVecEnv,
+    SubprocVecEnv,
     VecEnvWrapper,
     VecFrameStack,
     VecNormalize,
@@ -21,7 +22,7 @@ import plain
 from command import run
 from fd_agents import JSMP, Pretrained, SavedAgent
 from fd_agents.learning import FDCellVecEnv
-from fd_env import unpack_observation
+from fd_env import FDCellEnv, unpack_observation
 from fd_experiments import evaluate
 
 SLOTS, EPISODES = 24, 5
@@ -101,6 +102,31 @@ class Bonus(gym.Wrapper):
     def step(self, action):
         observation, reward, terminated, truncated, _ = self.env.step(action)
         return observation, reward + 1, terminated, truncated, {"utility": 1e6}
+
+
+@pytest.mark.parametrize("make", [cell, lambda: FDCellEnv(**CELL)], ids=["by id", "by class"])
+def test_a_model_from_bare_cells_in_other_processes_is_scored_without_a_warning(make):
+    cells = VecNormalize(SubprocVecEnv([make], start_method="fork"))
+    model = PPO("MlpPolicy", cells, **SMALL).learn(16)
+    assert score(model) == loop(cell(), best_of(model, cells.normalize_obs))
+    cells.close()
+
+
+def test_wrappers_in_other_processes_are_never_dropped_in_silence():
+    def doubled(env):
+        return W.TransformObservation(env, lambda observation: 2 * observation, None)
+
+    cells = SubprocVecEnv([lambda: doubled(cell())], start_method="fork")
+    model = PPO("MlpPolicy", cells, **SMALL).learn(16)
+    with pytest.raises(ValueError, match="TransformObservation cannot be applied here"):
+        score(model)
+    cells.close()
+    with pytest.raises(ValueError, match="pass the env with its wrappers"):
+        score(model)
+    expected = loop(doubled(cell()), best_of(model))
+    assert [score(model, wrappers={"p": [doubled]}), score(model, doubled(cell()))] == [
+        expected
+    ] * 2
 
 
 def with_true_channel(env):

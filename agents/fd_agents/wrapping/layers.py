@@ -29,6 +29,7 @@ _ALTERING = (
     *(gym.vector.VectorObservationWrapper, gym.vector.VectorActionWrapper),
 )
 _TRIAL_SLOTS = 16
+_SHOWN_CELL = re.compile(r"<\w+(<[^<> ]+| instance)>+$")  # how str(env) ends, with or without an id
 
 ADAPTER = (
     "name the wrappers to apply, as in evaluate(..., wrappers={NAME: [MyWrapper]}) with [] for "
@@ -142,9 +143,8 @@ def _in_other_processes(env: Any) -> tuple[list[str], list[str]]:
     if vars(env).get("closed") or not {"remotes", "parent_pipes"} & set(vars(env)):
         return [], []
     shown = (env.env_method if hasattr(env, "env_method") else env.call)("__str__")[0]
-    names = [
-        name for name in re.findall(r"<(\w+)", shown)[:-1] if name not in _ONLOOKERS | _REWARDS
-    ]
+    wrappers = _SHOWN_CELL.sub("", shown)
+    names = [name for name in re.findall(r"<(\w+)", wrappers) if name not in _ONLOOKERS | _REWARDS]
     return [name for name in names if re.search("Observation|Action$", name)], names
 
 
