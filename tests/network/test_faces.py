@@ -96,6 +96,16 @@ def test_silence_and_half_duplex_powers_are_actions(actions):
     assert [column[-1] for column in fd_env.action_table(env)] == [-1, -1, 0, 0]
 
 
+def test_every_room_follows_the_tracks_from_its_own_station():
+    starts, walk = np.array([(9.0, 0), (0, 9), (-9, -9)]), np.array([1.0, 0])  # a metre a second
+    rows = [(t, user, *(start + t * walk)) for t in (0, 1) for user, start in enumerate(starts)]
+    env = make(tracks=rows, speed_kmh=3.6, episode_slots=500)
+    env.reset(seed=0)
+    for _ in range(250):
+        env.step(env.action_space.sample())
+    np.testing.assert_allclose(env.positions, [starts + 0.25 * walk] * 4, atol=0.02)
+
+
 def test_each_cell_has_its_own_arrivals_and_a_copy_goes_on_alike():
     env = make(traffic="poisson", positions=[(9, 0), (0, 9), (-9, -9)])
     env.reset(seed=0)
