@@ -9,5 +9,7 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 class BundleExperiments(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         if version != "editable":
-            for path in Path(self.root, "experiments").glob("*.yaml"):
-                build_data["force_include"][str(path)] = f"fd_experiments/bundled/{path.name}"
+            root = Path(self.root, "experiments")
+            for path in [*root.glob("*.yaml"), *root.glob("*/*.yaml")]:
+                place = path.relative_to(root).as_posix()
+                build_data["force_include"][str(path)] = f"fd_experiments/bundled/{place}"

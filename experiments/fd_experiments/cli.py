@@ -19,7 +19,7 @@ from fd_agents.saved import pretrained_names
 from fd_env.config import ENV_IDS
 from fd_experiments.playing import POLICY_TYPES, known_type
 from fd_experiments.running import RunError, available_cores
-from fd_experiments.spec import Document, loading
+from fd_experiments.spec import Document, bundled_groups, loading
 
 if TYPE_CHECKING:
     from fd_experiments.analysis import Results
@@ -166,10 +166,15 @@ def report(
 @app.command("list")
 def list_all() -> None:
     """Show the bundled experiments, envs, policies and pretrained agents."""
-    print("Experiments")
-    for name in loading.bundled_names():
-        description = loading.read_document(loading.find(name, loading.BUNDLED)).data["description"]
-        print(f"  {name:<20}{description.partition('. ')[0].rstrip('.')}")
+    table = Table.grid(padding=(0, 2))
+    table.add_column(no_wrap=True)
+    for top, parts in bundled_groups().items():
+        for path in (top, *parts):
+            purpose = loading.read_document(path).data["description"].partition(". ")[0]
+            indent, style = ("  ", "bold") if path == top else ("    ", None)
+            table.add_row(indent + path.stem, purpose.rstrip("."), style=style)
+    print("Experiments, with the parts of each suite under it")
+    stdout.print(table)
     for title, names in {
         "Envs": list(ENV_IDS),
         "Policies": list(POLICY_TYPES),

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 from html.parser import HTMLParser
 from pathlib import Path
@@ -8,6 +9,7 @@ import pytest
 from PIL import Image
 
 from command import fdcell, run
+from fd_experiments.spec.bundled import bundled
 
 SMALL = "episodes: 2\nenv: {episode_slots: 24}\npolicies: [jsmp, random]\n"
 NAMES = ["=1+1", "<script>alert(1)</script>", "../../up", r"$\bad{ & 50%_#", "NA", "007", "'q"]
@@ -112,6 +114,14 @@ def test_list_version_and_unknown_names():
     assert fdcell("--version").out.startswith("fdcell 0.")
     assert "did you mean 'quickstart'" in fdcell("run", "quikstart").err
     assert fdcell("run", "--no-such-flag").code == 2
+
+
+def test_the_list_is_grouped_and_keeps_names_apart_from_descriptions():
+    lines = fdcell("list").out.splitlines()
+    tops = [line.split()[0] for line in lines[: lines.index("Envs")] if re.match(r"  \S", line)]
+    assert tops[:3] == ["quickstart", "paper", "benchmark"]
+    named = [line.split()[0] for line in lines if re.match(r" {2,4}\S+  +\S", line)]
+    assert named == list(bundled()) and "network-cancellation-central" in named
 
 
 def test_watch_saves_a_gif(tmp_path):

@@ -4,7 +4,8 @@ import jsonschema
 import pytest
 
 from command import fdcell
-from fd_experiments.spec.loading import BUNDLED, bundled_names, load, read_document
+from fd_experiments.spec.bundled import bundled
+from fd_experiments.spec.loading import load, read_document
 from fd_experiments.spec.schema import json_schema
 
 CLEAN = """\
@@ -137,9 +138,9 @@ def test_set_leaves_a_bare_zip_entry_a_saved_model(tmp_path):
         load(str(tmp_path / "e.yaml"), ["policies.jsmp.params.step=2"])
 
 
-@pytest.mark.parametrize("name", bundled_names())
+@pytest.mark.parametrize("name", bundled())
 def test_bundled_experiments_are_valid_and_fit_the_schema(name):
-    jsonschema.validate(read_document(BUNDLED / f"{name}.yaml").data, json_schema())
+    jsonschema.validate(read_document(bundled()[name]).data, json_schema())
     done = fdcell("check", name)
     assert done.code == 0, done.err
     assert "tasks" in done.out

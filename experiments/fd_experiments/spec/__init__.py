@@ -1,5 +1,6 @@
 """Experiment files: read, checked, and worked out into a plan."""
 
+from fd_experiments.spec.bundled import bundled_groups
 from fd_experiments.spec.cases import Case
 from fd_experiments.spec.edges import at_edges
 from fd_experiments.spec.entries import default_type, long_entry
@@ -19,6 +20,7 @@ __all__ = [
     "Job",
     "Plan",
     "at_edges",
+    "bundled_groups",
     "default_type",
     "first_seed",
     "json_schema",

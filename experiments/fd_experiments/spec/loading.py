@@ -9,14 +9,13 @@ from pydantic import ValidationError
 
 from fd_env.core import OptionError, explain, suggest
 from fd_env.files import read_text
+from fd_experiments.spec.bundled import bundled
 from fd_experiments.spec.entries import long_entry
 from fd_experiments.spec.keys import Experiment, Suite
 from fd_experiments.spec.plan import Plan, make_plan
 from fd_experiments.spec.yaml_reader import Document, Where, YamlError, line_of, read_yaml
 
 STARTER = Path(__file__).with_name("starter.yaml")
-_HERE = Path(__file__).parents[1]
-BUNDLED = _HERE / "bundled" if (_HERE / "bundled").is_dir() else _HERE.parent
 
 
 class Job(NamedTuple):
@@ -31,21 +30,14 @@ class Job(NamedTuple):
         return (self.suite or self.plans[0].experiment).name
 
 
-def bundled_names() -> list[str]:
-    """The experiments that ship with FDCell."""
-    return sorted(path.stem for path in BUNDLED.glob("*.yaml"))
-
-
 def find(name: str, folder: Path = Path()) -> Path:
     """A file relative to a folder, or else a bundled experiment."""
     for path in (folder / name, folder / f"{name}.yaml"):
         if path.is_file():
             return path
-    if name.removesuffix(".yaml") in bundled_names():
-        return BUNDLED / f"{name.removesuffix('.yaml')}.yaml"
-    raise ValueError(
-        f"no file or bundled experiment is named {name!r}; " + suggest(name, bundled_names())
-    )
+    if name.removesuffix(".yaml") in (known := bundled()):
+        return known[name.removesuffix(".yaml")]
+    raise ValueError(f"no file or bundled experiment is named {name!r}; {suggest(name, known)}")
 
 
 def read_document(path: Path) -> Document:
