@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fd_agents.network.coordinated import Coordinated, counted
-from fd_agents.network.search import VICTIM, Action, Problem, Rules, best_action, worth
+from fd_agents.network.search import OTHER_CELL, Action, Problem, Rules, best_action, worth
 from fd_agents.slots import TIE, Slot, draw
 from fd_env.compiled import inline, kernel, subroutine
 from fd_env.core import SIC, Array, Bools, Floats, Ints, Record
@@ -17,7 +17,7 @@ _MAX_STARTS = 1000
 _CELL_STARTS = 24  # starts times cells: a few cells are cheap to search, and get stuck more often
 
 
-class Network(NamedTuple):
+class NetworkSlot(NamedTuple):
     """One network's slot. Its arrays have a row for each cell."""
 
     gains: Floats
@@ -33,8 +33,8 @@ class Trial(NamedTuple):
 
     actions: Ints
     noise: Floats
-    victims: Array
-    reach: Floats
+    others: Array
+    inr_to: Floats
     no_charges: Floats
 
 
@@ -46,7 +46,7 @@ def _sent(rules: Rules, action: Ints) -> tuple[int, int, float, float]:
 
 
 @inline
-def _radiate(rules: Rules, network: Network, trial: Trial, c: int, sign: float) -> None:
+def _radiate(rules: Rules, network: NetworkSlot, trial: Trial, c: int, sign: float) -> None:
     """Add cell c's signals to the interference, or take them off."""
     (i, _, x, y), bs = _sent(rules, trial.actions[c]), c * len(trial.no_charges)
     user, station, noise = network.ratios[bs + 1 + i], network.ratios[bs], trial.noise
@@ -55,8 +55,8 @@ def _radiate(rules: Rules, network: Network, trial: Trial, c: int, sign: float) 
 
 
 @inline
-def _describe(rules: Rules, network: Network, trial: Trial, c: int, out: Record) -> None:
-    """Write cell c as a victim."""
+def _describe(rules: Rules, network: NetworkSlot, trial: Trial, c: int, out: Record) -> None:
+    """Write cell c as an ``OTHER_CELL``."""
     users, (i, j, x, y) = len(trial.no_charges) - 1, _sent(rules, trial.actions[c])
     a, b, h = pair_ratios(rules.radios[0], network.gains[c], users, i, j)
     at_bs, at_user = trial.noise[c * (users + 1)], trial.noise[c * (users + 1) + 1 + j]
@@ -69,17 +69,17 @@ def _describe(rules: Rules, network: Network, trial: Trial, c: int, out: Record)
 
 
 @inline
-def _answer(rules: Rules, network: Network, trial: Trial, c: int) -> bool:
+def _answer(rules: Rules, network: NetworkSlot, trial: Trial, c: int) -> bool:
     """Give cell c the action that is best for the whole network. Says whether it changed."""
     size, count, action = len(trial.no_charges), 0, trial.actions[c]
     _radiate(rules, network, trial, c, -1.0)
     for other in range(len(trial.actions)):
         if other != c and trial.actions[other, 0] < len(rules.rows) - 1:
-            _describe(rules, network, trial, other, trial.victims[count])
+            _describe(rules, network, trial, other, trial.others[count])
             user = other * size + 1 + rules.rows[trial.actions[other, 0], 1]
             for node in range(size):
-                trial.reach[count, 0, node] = network.ratios[c * size + node, other * size]
-                trial.reach[count, 1, node] = network.ratios[c * size + node, user]
+                trial.inr_to[count, 0, node] = network.ratios[c * size + node, other * size]
+                trial.inr_to[count, 1, node] = network.ratios[c * size + node, user]
             count += 1
     cell = Problem(
         network.gains[c],
@@ -88,8 +88,8 @@ def _answer(rules: Rules, network: Network, trial: Trial, c: int) -> bool:
         network.backlogs[c],
         network.allowed[c],
         trial.no_charges,
-        trial.victims[:count],
-        trial.reach[:count],
+        trial.others[:count],
+        trial.inr_to[:count],
         1.0,
     )
     best = best_action(rules, cell, Action(action[0], action[1], action[2], 0.0))
@@ -100,7 +100,7 @@ def _answer(rules: Rules, network: Network, trial: Trial, c: int) -> bool:
 
 
 @subroutine
-def _ascend(rules: Rules, network: Network, trial: Trial, first: int) -> float:
+def _ascend(rules: Rules, network: NetworkSlot, trial: Trial, first: int) -> float:
     """Let the cells answer in turn until none moves. Returns their utilities and prices."""
     cells, settled, total = len(trial.actions), 0, 0.0
     trial.noise[:] = 0.0
@@ -111,8 +111,8 @@ def _ascend(rules: Rules, network: Network, trial: Trial, first: int) -> float:
         if settled == cells:
             break
     for c in range(cells):
-        _describe(rules, network, trial, c, trial.victims[0])
-        total += worth(rules.radios[0], trial.victims[0], 0.0, 0.0)
+        _describe(rules, network, trial, c, trial.others[0])
+        total += worth(rules.radios[0], trial.others[0], 0.0, 0.0)
     return total
 
 
@@ -132,11 +132,11 @@ def _set_out(rules: Rules, start: int, key: int, held: Ints, out: Ints) -> None:
 
 @kernel
 def _control(
-    rules: Rules, networks: Network, trial: Trial, starts: int, keys: Ints, held: Ints
+    rules: Rules, networks: NetworkSlot, trial: Trial, starts: int, keys: Ints, held: Ints
 ) -> None:
     """Write each network's actions (N, C, 3). ``networks`` has a first axis of N."""
     for n in range(len(held)):
-        network = Network(
+        network = NetworkSlot(
             networks.gains[n],
             networks.prices[n],
             networks.backlogs[n],
@@ -171,7 +171,7 @@ class Central(Coordinated):
         self._trial = Trial(
             np.zeros((cells, 3), np.int64),
             np.zeros(cells * nodes),
-            np.zeros(cells, VICTIM),
+            np.zeros(cells, OTHER_CELL),
             np.zeros((cells, 2, nodes)),
             np.zeros((nodes, len(self.rules.levels))),
         )
@@ -200,6 +200,6 @@ class Central(Coordinated):
         shape = len(self._gains), self.config.num_cells, -1
         ratios = self._gains.take(self._floor.columns, axis=1) * self._floor.cross_scales
         gains, prices, backlogs = (one.reshape(shape) for one in (slot.gains, prices, backlogs))
-        networks = Network(gains, prices, backlogs, allowed.reshape(shape), ratios)
+        networks = NetworkSlot(gains, prices, backlogs, allowed.reshape(shape), ratios)
         keys = slot.tie_keys[:: shape[1]].copy()
         _control(self.rules, networks, self._trial, self.starts, keys, self.held.reshape(shape))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fd_agents.network.coordinated import Coordinated, counted
-from fd_agents.network.search import VICTIM, Action, Problem, Rules, best_action
+from fd_agents.network.search import OTHER_CELL, Action, Problem, Rules, best_action
 from fd_agents.policy import non_negative
 from fd_agents.slots import Slot, draw
 from fd_env.compiled import kernel
@@ -32,8 +32,8 @@ def _decide(rules: Rules, cells: Problem, keys: Ints, keep: float, held: Ints) -
             cells.backlogs[n],
             cells.allowed[n],
             cells.charges[n],
-            cells.victims[n],
-            cells.reach[n],
+            cells.others[n],
+            cells.inr_to[n],
             cells.care,
         )
         best = best_action(rules, cell, last)
@@ -41,7 +41,7 @@ def _decide(rules: Rules, cells: Problem, keys: Ints, keep: float, held: Ints) -
 
 
 @kernel
-def _add_harm(levels: Floats, weights: Floats, rises: Floats, out: Floats) -> None:
+def _add_costs(levels: Floats, weights: Floats, rises: Floats, out: Floats) -> None:
     """Add to (N, K + 1, levels) a weight (N) times the receivers' sum of log2(1 + level * rise).
 
     ``rises`` (N, receivers, K + 1) is what each node adds to a receiver's noise at full power.
@@ -83,7 +83,7 @@ class InterferencePricing(Coordinated):
             charges[rows, 0, self.held[:, 2]] -= self.inertia / 2 * (dl_user >= 0)
             prices = prices + self.inertia * (slot.read("last_power") > 0)
         own = slot.gains, self._samples(slot), prices, backlogs, allowed
-        cells = Problem(*own, charges, *self._victims(slot))
+        cells = Problem(*own, charges, *self._other_cells(slot))
         _decide(self.rules, cells, slot.tie_keys, self.keep, self.held)
 
     def _samples(self, slot: Slot) -> Floats:
@@ -113,13 +113,17 @@ class InterferencePricing(Coordinated):
             at_users = (at_users / noise[:, :, 1:]).reshape(count, -1, nodes)
             at_users[..., 0] *= self.radio["dl_scale"] / self.radio["ul_scale"]  # the other way
             up, down = self.charge * self._receiving(slot)
-            _add_harm(self.rules.levels, up * (1 - self.config.rho), at_bs, charges)
-            _add_harm(self.rules.levels, down * self.config.rho / (nodes - 1), at_users, charges)
+            _add_costs(self.rules.levels, up * (1 - self.config.rho), at_bs, charges)
+            _add_costs(self.rules.levels, down * self.config.rho / (nodes - 1), at_users, charges)
         return charges
 
-    def _victims(self, slot: Slot) -> tuple[Array, Floats, float]:
+    def _other_cells(self, slot: Slot) -> tuple[Array, Floats, float]:
         count = len(slot.observations)
-        return np.zeros((count, 0), VICTIM), np.zeros((count, 0, 2, self.config.num_users + 1)), 0.0
+        return (
+            np.zeros((count, 0), OTHER_CELL),
+            np.zeros((count, 0, 2, self.config.num_users + 1)),
+            0.0,
+        )
 
 
 class TDD(InterferencePricing):
@@ -177,20 +181,20 @@ class BestResponse(InterferencePricing):
         self.keep, self.care = non_negative("keep", keep, 1), non_negative("care", care)
         self.inertia = non_negative("inertia", inertia)
 
-    def _victims(self, slot: Slot) -> tuple[Array, Floats, float]:
+    def _other_cells(self, slot: Slot) -> tuple[Array, Floats, float]:
         count, users = len(slot.observations), self.config.num_users
         by_link = (count, self.config.neighbours, 2, -1)
-        reach, own = slot.read("inr_to").reshape(by_link), slot.read("last_power")
+        inr_to, own = slot.read("inr_to").reshape(by_link), slot.read("last_power")
         sent = np.column_stack([own[:, users:].sum(axis=1), own[:, :users]])
         signal, sinr = (slot.read(f"neighbour_last_{name}") for name in ("signal", "sinr"))
         noise = np.divide(signal, sinr, out=np.ones_like(signal), where=sinr > 0) - 1
-        noise = np.maximum(noise.reshape(by_link[:3]) - np.einsum("nqdk,nk->nqd", reach, sent), 0)
+        noise = np.maximum(noise.reshape(by_link[:3]) - np.einsum("nqdk,nk->nqd", inr_to, sent), 0)
         active = slot.read("neighbour_last_power") > 0
         prices = (slot.read("neighbour_price") * active).reshape(by_link).sum(axis=3)
-        victims = np.zeros(by_link[:2], VICTIM)
-        victims["signal_sic"] = np.inf
+        others = np.zeros(by_link[:2], OTHER_CELL)
+        others["signal_sic"] = np.inf
         for direction, link in enumerate(("ul", "dl")):
-            victims[f"signal_{link}"] = signal[:, direction::2]
-            victims[f"noise_{link}"] = noise[..., direction]
-            victims[f"price_{link}"], victims[f"backlog_{link}"] = prices[..., direction], np.inf
-        return victims, reach, self.care
+            others[f"signal_{link}"] = signal[:, direction::2]
+            others[f"noise_{link}"] = noise[..., direction]
+            others[f"price_{link}"], others[f"backlog_{link}"] = prices[..., direction], np.inf
+        return others, inr_to, self.care

@@ -1,7 +1,7 @@
-"""A cell's best choice and power levels: what they earn, less the harm that they do.
+"""A cell's best choice and power levels: what they earn, less what their interference costs.
 
-A cell's nodes are its station, 0, and its users from 1. Harm comes in two forms: a *charge* for
-each node at each level, and the loss of *victims*, other cells whose transmissions are known.
+A cell's nodes are its station, 0, and its users from 1. The interference cost has two parts: a
+charge for each node at each power level, and the loss of other cells whose transmissions are known.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from fd_env.compiled import boxed, inline, record_type, subroutine
 from fd_env.core import HD, SIC, Array, Bools, Floats, Ints, Record
 from fd_env.radio import Pair, among_others, pair_ratios, pair_sinrs, rate, sinr
 
-VICTIM = record_type(
+OTHER_CELL = record_type(
     [(f"{part}_{link}", "f8") for link in ("ul", "dl", "sic") for part in ("signal", "noise")]
     + [(f"{part}_{link}", "f8") for link in ("ul", "dl") for part in ("price", "backlog")]
 )
@@ -32,7 +32,7 @@ class Rules(NamedTuple):
     alone: Floats
     """(2, K, levels): what each link earns by itself, less its charge."""
     losses: Floats
-    """(K + 1, levels, levels + 1): the victims' loss to [1 + uplink user, its level, the
+    """(K + 1, levels, levels + 1): what the other cells lose to [1 + uplink user, its level, the
     station's level], or NaN until it is needed. Index 0 of the first axis and the last of the third
     are silence."""
 
@@ -48,11 +48,11 @@ class Problem(NamedTuple):
     allowed: Bools
     charges: Floats
     """(K + 1, levels)."""
-    victims: Array
-    reach: Floats
-    """(victims, 2, K + 1): each node at full power at a victim's station and downlink user."""
+    others: Array
+    inr_to: Floats
+    """(others, 2, K + 1): each node at full power at another cell's station and downlink user."""
     care: float
-    """The weight of the victims' loss."""
+    """The weight of the other cells' loss."""
 
 
 class Action(NamedTuple):
@@ -78,34 +78,34 @@ def _earns(radio: Record, weight: float, price: float, backlog: float, ratio: fl
 
 
 @inline
-def worth(radio: Record, victim: Record, at_bs: float, at_user: float) -> float:
-    """A victim's utility and prices under this much more interference."""
+def worth(radio: Record, other: Record, at_bs: float, at_user: float) -> float:
+    """Another cell's utility and prices under this much more interference."""
     ul = min(
-        sinr(victim.signal_ul, victim.noise_ul + at_bs),
-        sinr(victim.signal_sic, victim.noise_sic + at_user),
+        sinr(other.signal_ul, other.noise_ul + at_bs),
+        sinr(other.signal_sic, other.noise_sic + at_user),
     )
-    dl = sinr(victim.signal_dl, victim.noise_dl + at_user)
-    uplink = _earns(radio, 1.0 - radio.rho, victim.price_ul, victim.backlog_ul, ul)
-    return uplink + _earns(radio, radio.rho, victim.price_dl, victim.backlog_dl, dl)
+    dl = sinr(other.signal_dl, other.noise_dl + at_user)
+    uplink = _earns(radio, 1.0 - radio.rho, other.price_ul, other.backlog_ul, ul)
+    return uplink + _earns(radio, radio.rho, other.price_dl, other.backlog_dl, dl)
 
 
 @subroutine
-def _left(radio: Record, victims: Array, reach: Floats, node: int, x: float, y: float) -> float:
-    """What the victims are worth while a user's node sends at power x and the station at y."""
+def _left(radio: Record, others: Array, inr_to: Floats, node: int, x: float, y: float) -> float:
+    """What the other cells earn while a user's node sends at power x and the station at y."""
     total = 0.0
-    for v in range(len(victims)):
-        at_bs = x * reach[v, 0, node] + y * reach[v, 0, 0]
-        total += worth(radio, victims[v], at_bs, x * reach[v, 1, node] + y * reach[v, 1, 0])
+    for v in range(len(others)):
+        at_bs = x * inr_to[v, 0, node] + y * inr_to[v, 0, 0]
+        total += worth(radio, others[v], at_bs, x * inr_to[v, 1, node] + y * inr_to[v, 1, 0])
     return total
 
 
 @inline
 def _loss(rules: Rules, cell: Problem, whole: float, node: int, ul: int, dl: int) -> float:
-    """An entry of ``losses``. ``whole`` is what the victims are worth in silence."""
+    """An entry of ``losses``. ``whole`` is what the other cells earn if this one is silent."""
     if np.isnan(rules.losses[node, ul, dl]):
         x = rules.levels[ul] if node > 0 else 0.0
         y = rules.levels[dl] if dl < len(rules.levels) else 0.0
-        left = _left(rules.radios[0], cell.victims, cell.reach, node, x, y)
+        left = _left(rules.radios[0], cell.others, cell.inr_to, node, x, y)
         rules.losses[node, ul, dl] = cell.care * (whole - left)
     return float(rules.losses[node, ul, dl])
 
@@ -150,7 +150,7 @@ def _best_alone(rules: Rules, cell: Problem, whole: float, best: Action) -> Acti
 
 @inline
 def _best_levels(rules: Rules, cell: Problem, whole: float, choice: int, best: Action) -> Action:
-    """Try a pair. Neither link earns more than alone, nor do both harm less than either."""
+    """Try a pair. Neither link earns more than alone, nor do both cost less than either."""
     i, j, count = rules.rows[choice, 0], rules.rows[choice, 1], len(rules.levels)
     up, down, losses = rules.alone[0, i], rules.alone[1, j], rules.losses
     top_down = -np.inf
@@ -184,7 +184,7 @@ def best_action(rules: Rules, cell: Problem, held: Action) -> Action:
     """
     rules.losses[:, :, :] = np.nan
     whole, silence = (
-        _left(rules.radios[0], cell.victims, cell.reach, 0, 0.0, 0.0),
+        _left(rules.radios[0], cell.others, cell.inr_to, 0, 0.0, 0.0),
         len(rules.rows) - 1,
     )
     best = Action(silence, 0, 0, -np.inf)
