@@ -16,6 +16,7 @@ from fd_env.config.network import (
     cells_in,
     check_runs_in,
     config_from,
+    config_type,
     env_id_of,
 )
 from fd_env.config.options import MAX_POWER_LEVELS
@@ -42,6 +43,7 @@ __all__ = [
     "check_size",
     "config_from",
     "config_of",
+    "config_type",
     "env_id_of",
     "is_label",
     "load_trace",

@@ -3,7 +3,6 @@
 import numpy as np
 
 from fd_env.config.cell import CellConfig
-from fd_env.config.network import cells_in
 from fd_env.core import num_gains
 
 MAX_ENVS = 65_536
@@ -12,14 +11,14 @@ _MAX_NUMBERS = 100_000_000  # held for a batch, besides its block of gains
 
 def check_size(config: CellConfig, count: int) -> None:
     """Refuse a batch that would not fit in a few gigabytes."""
-    cells = cells_in(config)
-    gains = num_gains(cells * (config.num_users + 1) - 1)
+    cells = config.num_cells
+    gains = num_gains(config.num_nodes - 1)
     numbers = gains * (8 + config.report_delay_slots)
     moments = config.episode_slots // config.update_slots
     numbers += gains * 4 * (moments - 1)
     if config.fading != "rayleigh":  # the weights and one run of Jakes's fading
         numbers += gains * 256
-    if config.traffic != "full_buffer":
+    if config.has_queues:
         numbers += cells * (config.num_users * (config.queue_packets + 512) + 2048)
     most = min(MAX_ENVS // cells, max(1, _MAX_NUMBERS // numbers))
     if isinstance(count, bool) or not isinstance(count, int | np.integer) or not 1 <= count <= most:

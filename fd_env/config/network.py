@@ -65,11 +65,6 @@ class NetworkConfig(CellConfig):
         """C. Cells are numbered row by row."""
         return self.grid[0] * self.grid[1]
 
-    @property
-    def num_nodes(self) -> int:
-        """Stations and users, in all cells."""
-        return self.num_cells * (self.num_users + 1)
-
     def _fill(self, options: dict[str, Any]) -> None:
         if options.get("channel_trace") is not None:  # before it is read
             raise OptionError(("channel_trace",), "holds no gains between cells; leave it out")
@@ -121,6 +116,11 @@ def env_id_of(config: CellConfig) -> str:
     return NETWORK_ID if isinstance(config, NetworkConfig) else "FDCell-v0"
 
 
+def config_type(env_id: str) -> type[CellConfig]:
+    """The class that holds the options of an env id."""
+    return NetworkConfig if env_id == NETWORK_ID else CellConfig
+
+
 def config_from(options: dict[str, Any]) -> CellConfig:
     """The config that gave this whole ``model_dump()``."""
     return (NetworkConfig if "grid" in options else CellConfig)(**options)
@@ -128,7 +128,7 @@ def config_from(options: dict[str, Any]) -> CellConfig:
 
 def cells_in(config: CellConfig) -> int:
     """How many cells one env of a config has."""
-    return config.num_cells if isinstance(config, NetworkConfig) else 1
+    return config.num_cells
 
 
 def check_runs_in(name: str, runs_in: Container[str], config: CellConfig) -> None:

@@ -16,9 +16,12 @@ from fd_env.config.data.positions import read_positions
 from fd_env.config.data.rate_tables import RATE_MODELS, RateTable, read_rate_model
 from fd_env.config.data.tracks import Tracks
 from fd_env.core import (
+    DEFAULT_MODES,
+    MODE_CODES,
     MODES,
     AnyCase,
     Floats,
+    Mode,
     Real,
     Whole,
     lower_case,
@@ -105,7 +108,7 @@ class Options(BaseModel):
     """Self-interference cancellation at the base station, the paper's 1/Psi."""
     rate_model: str | RateTable = "shannon"
     """shannon, lte, nr, or your rows of (sinr in dB, rate): a list, a CSV file or a DataFrame."""
-    modes: tuple[str, ...] = MODES
+    modes: tuple[str, ...] = DEFAULT_MODES
     """The modes allowed: hd, and any of fd and sic."""
     power: str | int = "exact"
     """The rule that sets powers: exact, binary, paper, or a number of linear levels."""
@@ -162,6 +165,26 @@ class Options(BaseModel):
     """Reward lost for each slot missing from a quota when its window ends."""
 
     @property
+    def num_cells(self) -> int:
+        """C. A single cell is a network of one."""
+        return 1
+
+    @property
+    def num_nodes(self) -> int:
+        """Stations and users, in all cells."""
+        return self.num_cells * (self.num_users + 1)
+
+    @property
+    def has_queues(self) -> bool:
+        """Whether links can run out of data."""
+        return self.traffic != "full_buffer"
+
+    @property
+    def reported_modes(self) -> tuple[Mode, ...]:
+        """The modes that ``info["mode_shares"]`` has an entry for, in its order."""
+        return tuple(mode for mode in MODES if mode.default or mode.name in self.modes)
+
+    @property
     def demands(self) -> Floats:
         """``weights`` as a (2, K) array, with the default filled in."""
         if self.weights is None:
@@ -208,11 +231,13 @@ class Options(BaseModel):
         text = "+".join(map(str, value)) if isinstance(value, list) else str(value)
         names = re.findall(r"[^+,\s]+", text.lower())
         for name in names:
-            if name not in MODES:
-                raise ValueError(f"unknown mode {name!r}; choose from hd, fd and sic")
+            if name not in MODE_CODES:
+                *others, last = MODE_CODES
+                known = f"{', '.join(others)} and {last}"
+                raise ValueError(f"unknown mode {name!r}; choose from {known}")
         if "hd" not in names:
             raise ValueError(f"must hold 'hd', the fallback that serves any link; got {names}")
-        return tuple(mode for mode in MODES if mode in names)
+        return tuple(name for name in MODE_CODES if name in names)
 
     @field_validator("power", mode="before")
     @classmethod

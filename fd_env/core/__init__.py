@@ -1,18 +1,16 @@
 """What every layer uses: array types, the numbering of links, scales, randomness, errors."""
 
 from fd_env.core.arrays import Array, Bools, Floats, Ints, Record
+from fd_env.core.decibels import from_db, to_db
 from fd_env.core.draws import load, normal, normals, poisson, states_of, store, uniform
 from fd_env.core.links import (
-    FD,
-    HD,
-    MODES,
-    SIC,
     by_choice,
     join_gains,
     num_gains,
     pair_column,
     split_gains,
 )
+from fd_env.core.modes import DEFAULT_MODES, FD, HD, MODE_CODES, MODES, SIC, Mode
 from fd_env.core.options import (
     AnyCase,
     OptionError,
@@ -40,10 +38,12 @@ from fd_env.core.scales import (
 from fd_env.core.seeding import Episode, Seeder, Stream, check_seed, episode_of, splitmix, streams
 
 __all__ = [
+    "DEFAULT_MODES",
     "FD",
     "GAIN_LIMIT",
     "HD",
     "MODES",
+    "MODE_CODES",
     "PRICE_KNEE",
     "SIC",
     "SQUASH_LIMIT",
@@ -55,6 +55,7 @@ __all__ = [
     "Floats",
     "GainScale",
     "Ints",
+    "Mode",
     "OptionError",
     "Real",
     "Record",
@@ -67,6 +68,7 @@ __all__ = [
     "check_seed",
     "episode_of",
     "explain",
+    "from_db",
     "join_gains",
     "load",
     "log_in_place",
@@ -85,6 +87,7 @@ __all__ = [
     "store",
     "streams",
     "suggest",
+    "to_db",
     "uniform",
     "unlog",
     "unsquash",

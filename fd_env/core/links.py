@@ -1,4 +1,4 @@
-"""How modes, links and gains are numbered.
+"""How links and gains are numbered.
 
 Link l is user l's uplink for l < K, and user l - K's downlink above that. A slot's gains are one
 vector: G for each user, then H for each pair i < j, row by row.
@@ -8,9 +8,6 @@ import numpy as np
 
 from fd_env.compiled import inline
 from fd_env.core.arrays import Array
-
-HD, FD, SIC = 0, 1, 2
-MODES = ("hd", "fd", "sic")
 
 
 def num_gains(users: int) -> int:

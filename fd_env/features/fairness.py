@@ -9,12 +9,13 @@ which telescopes: an episode's return is its total utility less a penalty on the
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fd_env.compiled import inline, kernel
 from fd_env.config import CellConfig
-from fd_env.core import HD, Array, Floats, Record
+from fd_env.core import HD, MODES, Array, Floats, Record
 from fd_env.radio import utility
 
 DEMAND, PRICE, SERVED, OWED, AIRTIME, THROUGHPUT, WAIT, LONGEST_WAIT, _GROWTH = range(9)
@@ -26,10 +27,12 @@ class Ledger:
     def __init__(self, config: CellConfig, count: int) -> None:
         self.links = np.zeros((9, count, 2 * config.num_users))
         self.links[DEMAND] = config.demands.ravel()
-        self.mode_slots = np.zeros((count, 3))
+        self.mode_slots = np.zeros((count, len(MODES)))
+        self._reported = [MODES.index(mode) for mode in config.reported_modes]
 
-    def __getstate__(self) -> dict[str, Floats]:
-        return {"links": self.links, "mode_slots": self.mode_slots}  # a copy would part the view
+    def __getstate__(self) -> dict[str, Any]:
+        """All but ``flat``: its copy would be no view of the copy of ``links``."""
+        return {name: value for name, value in vars(self).items() if name != "flat"}
 
     @cached_property
     def flat(self) -> Floats:
@@ -37,14 +40,14 @@ class Ledger:
         return self.links.reshape(len(self.links), -1)
 
     def totals(self, slots: int) -> dict[str, Array]:
-        """Each link's results (N, 2, K) after some slots, and the shares (N, 3) of the modes."""
+        """Each link's results (N, 2, K) after some slots, and the share of them in each mode."""
         links = self.links.reshape(*self.links.shape[:2], 2, -1)
         return {
             "airtime": links[AIRTIME] / slots,
             "demand": links[OWED] / slots,
             "throughput": links[THROUGHPUT] / slots,
             "longest_wait": links[LONGEST_WAIT].copy(),
-            "mode_shares": self.mode_slots / slots,
+            "mode_shares": self.mode_slots[:, self._reported] / slots,
         }
 
 

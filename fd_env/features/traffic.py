@@ -42,7 +42,7 @@ class Traffic(Feature):
 
     @staticmethod
     def wanted(config: CellConfig) -> bool:
-        return config.traffic != "full_buffer"
+        return config.has_queues
 
     @staticmethod
     def blocks(config: CellConfig) -> list[Block]:

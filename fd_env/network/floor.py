@@ -10,7 +10,7 @@ import numpy as np
 
 from fd_env.channel import IndoorOffice, Links, drop_users
 from fd_env.config import NetworkConfig
-from fd_env.core import Floats, Ints, join_gains
+from fd_env.core import Floats, Ints, from_db, join_gains
 from fd_env.radio import make_radio
 
 
@@ -43,7 +43,7 @@ class Floor:
         """Where each cell's own gains (C, M) are."""
         rooms = np.array([row, column])
         walls = np.abs(rooms[:, cell[first]] - rooms[:, cell[second]]).sum(axis=0)
-        self.through_walls: Floats = 10 ** (-config.wall_loss_db * walls / 10)
+        self.through_walls: Floats = from_db(-config.wall_loss_db * walls)
 
         radio = make_radio(config)
         sent = np.where(node == 0, radio["dl_scale"] / radio["udi_scale"], 1.0)

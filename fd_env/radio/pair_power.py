@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fd_env.compiled import kernel
 from fd_env.config import CellConfig
-from fd_env.core import FD, SIC, Floats, Record
+from fd_env.core import HD, MODE_CODES, Floats, Record
 from fd_env.radio.power import solve
 from fd_env.radio.rates import Pair
 from fd_env.radio.record import make_radio
@@ -59,9 +59,11 @@ def optimal_power(
     linear, hold at full power, and broadcast against each other. ``rho``, ``rate_model`` and
     ``power`` mean what they do in ``CellConfig``.
     """
-    code = {"fd": FD, "sic": SIC, str(FD): FD, str(SIC): SIC}.get(str(mode).lower())
+    paired = {name: code for name, code in MODE_CODES.items() if code != HD}
+    code = (paired | {str(code): code for code in paired.values()}).get(str(mode).lower())
     if code is None:
-        raise ValueError(f"mode must be 'fd' or 'sic', not {mode!r}; half duplex uses full power")
+        known = " or ".join(map(repr, paired))
+        raise ValueError(f"mode must be {known}, not {mode!r}; half duplex uses full power")
     radio = make_radio(CellConfig(rho=rho, rate_model=rate_model, power=power))
     named = {"snr_ul": snr_ul, "snr_dl": snr_dl, "inr_udi": inr_udi, "inr_self": inr_self}
     ratios = np.array(np.broadcast_arrays(*(_ratio(*item) for item in named.items())), order="C")

@@ -195,18 +195,20 @@ def _log2_ceiling(value: float) -> float:
 
 
 @inline
-def least_losses(
-    radio: Record, a: float, b: float, h: float, alone_ul: float, alone_dl: float
-) -> tuple[float, float]:
-    """How much sum rate a pair surely loses in FD and in SIC, against its half-duplex rates.
+def least_loss(
+    radio: Record, mode: int, a: float, b: float, h: float, alone_ul: float, alone_dl: float
+) -> float:
+    """How much sum rate a pair surely loses in a mode, against its half-duplex rates.
 
-    Neither link beats that rate. Under Shannon the sum rate is limited too: in FD it peaks at a
-    corner, and in SIC the downlink user decodes both signals, which share log2(1 + b + h).
+    Neither link beats that rate, so 0 is always right; more lets schedulers skip more pairs. Under
+    Shannon the sum rate is limited too: in FD it peaks at a corner, and in SIC the downlink user
+    decodes both signals, which share log2(1 + b + h).
     """
-    if radio.num_steps > 0:
-        return 0.0, 0.0
-    s = radio.inr_self
-    both = (1.0 + s + a) * (1.0 + h + b) / ((1.0 + s) * (1.0 + h))
-    loss_fd = alone_ul + alone_dl - max(_log2_ceiling(both), max(alone_ul, alone_dl))
-    loss_sic = alone_ul + alone_dl - _log2_ceiling(1.0 + b + h)
-    return max(loss_fd, 0.0), max(loss_sic, 0.0)
+    most = np.inf
+    if radio.num_steps == 0 and mode == FD:
+        s = radio.inr_self
+        both = (1.0 + s + a) * (1.0 + h + b) / ((1.0 + s) * (1.0 + h))
+        most = max(_log2_ceiling(both), max(alone_ul, alone_dl))
+    elif radio.num_steps == 0 and mode == SIC:
+        most = _log2_ceiling(1.0 + b + h)
+    return max(alone_ul + alone_dl - most, 0.0)

@@ -1,12 +1,10 @@
 """The constants that kernels need, gathered in one record: link budget, rates and power rule."""
 
-import math
-
 import numpy as np
 
 from fd_env.compiled import record_type
 from fd_env.config import MAX_POWER_LEVELS, MAX_RATE_STEPS, CellConfig
-from fd_env.core import FD, SIC, Floats, Record
+from fd_env.core import MODES, SIC, Floats, Record, from_db, to_db
 from fd_env.radio.rates import BUCKET_SHIFT, BUCKETS
 
 _THERMAL_NOISE_DBM_PER_HZ = -174.0
@@ -19,7 +17,7 @@ _RADIO = record_type(
         ("dl_scale", "f8"),  # snr_dl = G * dl_scale
         ("udi_scale", "f8"),  # inr_udi = H * udi_scale
         ("inr_self", "f8"),
-        ("exact", "i8", 3),  # by mode: search beyond the corners
+        ("exact", "i8", len(MODES)),  # by mode: search beyond the corners
         ("num_steps", "i8"),  # 0 for Shannon rates
         ("num_levels", "i8"),  # 0 unless powers come from a grid
         ("need_both", "i8"),  # only powers that serve both links count: for the bound
@@ -33,7 +31,7 @@ _RADIO = record_type(
 
 def make_radio(config: CellConfig, levels: Floats | None = None) -> Record:
     """The record for a cell. ``levels``, rising to 1, replace the cell's power rule by a grid."""
-    noise_dbm = _THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(config.bandwidth_mhz * 1e6)
+    noise_dbm = _THERMAL_NOISE_DBM_PER_HZ + to_db(config.bandwidth_mhz * 1e6)
     at_bs, at_user = noise_dbm + config.noise_figure_bs_db, noise_dbm + config.noise_figure_user_db
     radio = np.zeros(1, _RADIO)[0]
     radio["rho"], radio["min_rate"] = config.rho, config.min_rate
@@ -43,16 +41,16 @@ def make_radio(config: CellConfig, levels: Floats | None = None) -> Record:
         "udi_scale": config.max_power_ul_dbm - at_user,
         "inr_self": config.max_power_dl_dbm - config.si_cancellation_db - at_bs,
     }.items():
-        radio[name] = 10 ** (decibels / 10)
+        radio[name] = from_db(decibels)
 
     table = config.rate_table
     radio["num_steps"], radio["thresholds"][1:] = len(table), np.nan
     for step, (threshold_db, rate) in enumerate(table, 1):
-        radio["thresholds"][step], radio["rates"][step] = 10 ** (threshold_db / 10), rate
+        radio["thresholds"][step], radio["rates"][step] = from_db(threshold_db), rate
         radio["first_step"][(radio["thresholds"][step].view(np.int64) >> BUCKET_SHIFT) + 1 :] = step
 
-    radio["exact"][FD] = config.power == "exact"
-    radio["exact"][SIC] = config.power == "exact" or (config.power == "paper" and not table)
+    radio["exact"] = config.power == "exact"
+    radio["exact"][SIC] |= config.power == "paper" and not table
     if levels is None and isinstance(config.power, int):
         levels = np.linspace(0.0, 1.0, config.power)
     if levels is not None:

@@ -1,12 +1,11 @@
 """What a frame of a network shows, and the same as text."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fd_env.config import NetworkConfig
-from fd_env.core import MODES, Array, Floats
+from fd_env.core import MODES, Array, Floats, to_db
 from fd_env.features import worst_share
 from fd_env.network import Networks
 
@@ -63,7 +62,7 @@ def _strongest(slots: Array, ratios: Floats) -> list[Path]:
             senders.append(((cell, 0), slot["p_dl"]))
             receivers.append((cell, 1 + int(slot["dl_user"])))
     paths = [
-        Path(sender, receiver, 10 * math.log10(inr))
+        Path(sender, receiver, to_db(inr))
         for sender, power in senders
         for receiver in receivers
         if sender[0] != receiver[0] and (inr := power * ratios[*sender, *receiver]) > 1
@@ -72,9 +71,9 @@ def _strongest(slots: Array, ratios: Floats) -> list[Path]:
 
 
 def mode_name(slot: Array) -> str:
-    """HD, FD, SIC or silent."""
+    """The label of its mode, or silent."""
     silent = max(slot["ul_user"], slot["dl_user"]) < 0
-    return "silent" if silent else str(MODES[slot["mode"]]).upper()
+    return "silent" if silent else MODES[int(slot["mode"])].name.upper()
 
 
 def path_caption(path: Path) -> str:

@@ -7,9 +7,8 @@ import numpy as np
 
 from fd_env.cells import Cells
 from fd_env.config import CellConfig
-from fd_env.core import HD, SIC, Floats
+from fd_env.core import HD, MODES, SIC, Floats, to_db
 
-_MODE_NAMES = ("half duplex", "full duplex", "full duplex with SIC")
 _MAP_COLUMNS, _MAP_ROWS, _BAR = 31, 15, 20
 
 
@@ -28,7 +27,7 @@ class Scene(NamedTuple):
 
 
 def _decibels(ratio: float) -> str:
-    return f"{10 * math.log10(ratio):.0f} dB" if ratio > 0 else "none"
+    return f"{to_db(ratio):.0f} dB" if ratio > 0 else "none"
 
 
 def scene_of(cells: Cells, n: int) -> Scene:
@@ -57,7 +56,7 @@ def scene_of(cells: Cells, n: int) -> Scene:
     ):
         if user >= 0:
             power = slot[f"p_{key}"]
-            level = f"{most + 10 * math.log10(power):.1f} dBm" if power > 0 else "off"
+            level = f"{most + to_db(power):.1f} dBm" if power > 0 else "off"
             captions[key] = f"{name} user {user}: {level}, {slot[f'rate_{key}']:.2f} bit/s/Hz"
     if mode != HD:
         channel = cells.channel(previous=True)
@@ -67,7 +66,7 @@ def scene_of(cells: Cells, n: int) -> Scene:
             f"self-interference {_decibels(slot['p_dl'] * channel.inr_self)}"
         )
     totals = cells.ledger.totals(cells.slot)
-    title = f"{title}: {_MODE_NAMES[mode]}"
+    title = f"{title}: {MODES[mode].words}"
     airtime, demand = totals["airtime"][n], totals["demand"][n]
     return Scene(config, positions, i, j, mode, title, captions, airtime, demand)
 

@@ -13,7 +13,7 @@ from gymnasium import spaces
 
 from fd_env.compiled import inline
 from fd_env.config import CellConfig, NetworkConfig
-from fd_env.core import HD, MODES, Array, Bools, Floats, Ints
+from fd_env.core import HD, MODE_CODES, MODES, Array, Bools, Floats, Ints, from_db, to_db
 
 
 @inline
@@ -28,15 +28,19 @@ class ScheduleActions:
     def __init__(self, config: CellConfig) -> None:
         users = self.users = config.num_users
         self.config = config
-        self.pair_modes = np.array([MODES.index(m) for m in config.modes[1:]], dtype=np.int64)
+        self.pair_modes = np.array([MODE_CODES[m] for m in config.modes[1:]], dtype=np.int64)
         rows = [(i, -1, HD) for i in range(users)] + [(-1, j, HD) for j in range(users)]
         pairs = [(i, j) for i in range(users) for j in range(users) if i != j]
         rows += [(i, j, int(mode)) for mode in self.pair_modes for i, j in pairs]
         self.table: Ints = np.array(rows, dtype=np.int64)
+        places = {(i, j, MODES[mode].name): place for place, (i, j, mode) in enumerate(rows)}
+        twins = [places.get((i, j, MODES[mode].simpler or ""), -1) for i, j, mode in rows]
+        self.simpler: Ints = np.array(twins, dtype=np.int64)
+        """For each row, that of the same users in the mode's simpler one; -1 if there is none."""
         self.in_network = isinstance(config, NetworkConfig)
         self.rows: Ints = np.array(rows + [(-1, -1, HD)] * self.in_network, dtype=np.int64)
         """The table, then silence if that is a choice."""
-        self.margins: Floats = 10 ** (np.array(config.backoffs_db) / 10)
+        self.margins: Floats = from_db(np.array(config.backoffs_db))
         self.num_choices = len(self.rows) * len(self.margins)
         self.shape: tuple[int, ...] = ()
 
@@ -104,11 +108,10 @@ class ScheduleActions:
 
     def _to_power(self, height: Array) -> Floats:
         """Heights from 0 to 1 are evenly spaced in dB, up to full power."""
-        powers: Floats = np.power(10.0, (height - 1) * self.config.power_range_db / 10)
-        return powers
+        return from_db((height - 1) * self.config.power_range_db)
 
     def _to_height(self, powers: Floats) -> Floats:
-        decibels = 10 * np.log10(np.maximum(powers, 1e-30))
+        decibels = to_db(np.maximum(powers, 1e-30))
         height: Floats = np.clip(1 + decibels / self.config.power_range_db, 0, 1)
         return height
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fd_env.config import config_of
-from fd_env.core import HD, MODES, Array, Floats, Ints
+from fd_env.core import HD, MODE_CODES, MODES, Array, Floats, Ints
 from fd_env.spaces.actions import ScheduleActions, actions_of, backoff_index
 
 
@@ -102,7 +102,7 @@ def _rows(codec: ScheduleActions, ul_user: Array, dl_user: Array, modes: Array) 
     users, codes = codec.users, modes
     if modes.dtype.kind in "UO":
         names = np.char.lower(modes.astype(str))
-        codes = np.select([names == name for name in MODES], range(len(MODES)), -1)
+        codes = np.select([names == name for name in MODE_CODES], range(len(MODES)), -1)
     known = np.isin(codes, range(len(MODES)))
     known &= np.isin(ul_user, range(-1, users)) & np.isin(dl_user, range(-1, users))
     places = np.full((users + 1, users + 1, len(MODES)), -1)  # nobody, -1, is the last index

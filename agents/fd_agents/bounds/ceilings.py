@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from fd_agents.bounds.dual import upper_bound
 from fd_agents.bounds.queues import queue_ceiling
-from fd_agents.bounds.scope import ceiling_coverage, check_episode, has_queues, lacks_ceiling
+from fd_agents.bounds.scope import ceiling_coverage, check_episode, lacks_ceiling
 from fd_agents.bounds.windows import window_ceiling
 from fd_env.config import config_of
 
@@ -26,7 +26,7 @@ def ceiling(env: Any, seed: int) -> Ceiling:
     check_episode(config, seed)
     if lacks_ceiling(config):
         raise ValueError("a network with queues or windows has no ceiling; use a single cell")
-    if has_queues(config):
+    if config.has_queues:
         objective = queue_ceiling(config, int(seed))
     elif config.window_slots is not None:
         objective = window_ceiling(config, int(seed), config.window_slots)

@@ -20,7 +20,7 @@ from fd_agents.bounds.scope import any_powers_in, check_episode, coverage, modes
 from fd_env.channel import episode_gains
 from fd_env.compiled import inline, kernel
 from fd_env.config import CellConfig, NetworkConfig, config_of
-from fd_env.core import HD, MODES, Floats, Ints, Record
+from fd_env.core import MODE_CODES, Floats, Ints, Record
 from fd_env.network import gains_by_cell
 from fd_env.radio import Pair, make_radio, pair_ratios, rate, solve, utility
 
@@ -89,12 +89,10 @@ def utility_table(config: CellConfig, seed: int) -> Floats:
 def _table_on(config: CellConfig, gains: Floats) -> Floats:
     any_powers, size = any_powers_in(config), config.num_users + 1
     radio = make_radio(config.replace(power="exact") if any_powers else config)
-    modes = np.array(
-        [code for code, name in enumerate(MODES) if name in modes_in(config)][HD + 1 :]
-    )
+    modes = np.array([MODE_CODES[name] for name in modes_in(config)[1:]], np.int64)
     table = np.full((config.episode_slots, size, size), NEVER)
     table[:, -1, -1] = 0.0
-    _tabulate(radio, modes.astype(np.int64), any_powers, np.ascontiguousarray(gains), table)
+    _tabulate(radio, modes, any_powers, np.ascontiguousarray(gains), table)
     return table
 
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from fd_env.config import CellConfig, NetworkConfig, cells_in
-from fd_env.core import MODES, check_seed
+from fd_env.config import CellConfig, NetworkConfig
+from fd_env.core import DEFAULT_MODES, MODES, check_seed
 from fd_env.features import Reports
 
 MAX_ENTRIES = 100_000_000  # slots * (K + 1)^2 utilities are held at once
@@ -21,19 +21,17 @@ _QUEUES = (
 _ISOLATED = {"actions": "continuous", "wall_loss_db": 0, "neighbours": 1, "reward": "own"}
 
 
-def has_queues(config: CellConfig) -> bool:
-    """Whether links can run out of data."""
-    return config.traffic != "full_buffer"
-
-
 def any_powers_in(config: CellConfig) -> bool:
     """Whether powers are free. Those set from imperfect reports can be anything on the truth."""
     return config.actions != "schedule" or Reports.wanted(config) or max(config.backoffs_db) > 0
 
 
 def modes_in(config: CellConfig) -> tuple[str, ...]:
-    """The modes that can come about: a failed SIC decode is FD."""
-    return MODES if Reports.wanted(config) and "sic" in config.modes else config.modes
+    """The modes that can come about: one that fails on the true gains is its simpler mode."""
+    failed = {
+        mode.simpler for mode in MODES if mode.name in config.modes and Reports.wanted(config)
+    }
+    return tuple(mode.name for mode in MODES if mode.name in {*config.modes, *failed})
 
 
 def _abilities(config: CellConfig) -> str:
@@ -50,7 +48,7 @@ def _abilities(config: CellConfig) -> str:
 
 def coverage(config: CellConfig) -> str | None:
     """In words, the schedules that a cell's bound holds for. None if it has no bound."""
-    if has_queues(config):
+    if config.has_queues:
         return None
     return _abilities(config) + ", ignores the windows" * (config.window_slots is not None)
 
@@ -59,7 +57,7 @@ def ceiling_coverage(config: CellConfig) -> str | None:
     """The same for its ceiling. None if the episodes are too large for one."""
     if not _fits(config) or lacks_ceiling(config):
         return None
-    if has_queues(config):
+    if config.has_queues:
         links = "no interference" if len(config.modes) > 1 else "hd"
         return f"{links}, fair or not, knows the arrivals and channels to come"
     return _abilities(config) + ", meets each window's quotas" * (config.window_slots is not None)
@@ -67,12 +65,12 @@ def ceiling_coverage(config: CellConfig) -> str | None:
 
 def lacks_ceiling(config: CellConfig) -> bool:
     """The ceilings of queues and windows are for a single cell."""
-    own = has_queues(config) or config.window_slots is not None
+    own = config.has_queues or config.window_slots is not None
     return own and isinstance(config, NetworkConfig)
 
 
 def _fits(config: CellConfig) -> bool:
-    return cells_in(config) * config.episode_slots * (config.num_users + 1) ** 2 <= MAX_ENTRIES
+    return config.num_cells * config.episode_slots * (config.num_users + 1) ** 2 <= MAX_ENTRIES
 
 
 def check_bound_size(config: CellConfig) -> None:
@@ -100,8 +98,8 @@ def _plainest(config: CellConfig) -> CellConfig:
     changes = _defaults(*_LEARNING, *_SENDING, *_REPORTS)
     if isinstance(config, NetworkConfig):
         changes |= _ISOLATED
-    if has_queues(config):
-        modes = MODES if len(config.modes) > 1 else config.modes
+    if config.has_queues:
+        modes = DEFAULT_MODES if len(config.modes) > 1 else config.modes
         return config.replace(**changes, **_defaults(*_PAIRS, *_DEMANDS), modes=modes)
     if len(config.modes) == 1:
         changes |= _defaults(*_PAIRS)
@@ -112,10 +110,10 @@ def _plainest(config: CellConfig) -> CellConfig:
 
 def bound_cell(config: CellConfig) -> CellConfig | None:
     """One cell for all that have this one's bound, so that it is computed once. None if none."""
-    return None if has_queues(config) else _plainest(config).replace(window_slots=None)
+    return None if config.has_queues else _plainest(config).replace(window_slots=None)
 
 
 def ceiling_cell(config: CellConfig) -> CellConfig | None:
     """The same for its ceiling. None if that is the bound, or if it has none."""
-    own = has_queues(config) or config.window_slots is not None
+    own = config.has_queues or config.window_slots is not None
     return _plainest(config) if own and ceiling_coverage(config) else None

@@ -23,8 +23,8 @@ from fd_agents.slots import (
     rates_alone,
 )
 from fd_env.compiled import inline, kernel
-from fd_env.core import FD, SIC, Floats, Ints, Record, pair_column
-from fd_env.radio import least_losses, utility
+from fd_env.core import Floats, Ints, Record, pair_column
+from fd_env.radio import least_loss, utility
 from fd_env.spaces import pair_choice
 
 _UNSERVED = -1.0  # below every utility
@@ -83,9 +83,10 @@ def _link_utility(
         most = Rates(survey.alone[i], survey.alone[users + j])
         hopeful = i != j and min(most.ul, most.dl) > 0.0 and allows(cell, i, j, most)
         for turn in range(len(modes) if hopeful else 0):
-            c = pair_choice(users, turn ^ first_mode, i, j)
+            place = turn + first_mode - len(modes) * (turn + first_mode >= len(modes))
+            c = pair_choice(users, place, i, j)
             if survey.ceilings[c] > best + TIE:
-                rates = _optimize_power(cell, modes[turn ^ first_mode], i, j, best)
+                rates = _optimize_power(cell, modes[place], i, j, best)
                 q = _virtual_user_utility(radio, rates, downlink)
                 if q > best + TIE and allows(cell, i, j, rates):
                     best, choice = q, c
@@ -133,26 +134,20 @@ def _survey(cell: Outlook, modes: Ints, survey: Survey) -> None:
         hopes[user] = utility(radio, alone[user], 0.0)
         hopes[users + user] = utility(radio, 0.0, alone[users + user])
     rho, dl_scale, udi_scale = radio.rho, radio.dl_scale, radio.udi_scale
-    lesser_weight, has_fd = min(rho, 1.0 - rho), len(modes) > 0 and modes[0] == FD
-    in_first_mode = survey.ceilings[2 * users :]
-    in_last_mode = in_first_mode[users * (users - 1) * (len(modes) - 1) :]
-    pair = np.uint64(0)  # unsigned, which spares a check for a negative index
-    for i in range(users if len(modes) else 0):
-        a, alone_ul, hope = gains[i] * radio.ul_scale, alone[i], hopes[i]
-        for j in range(users):
-            if j != i:
-                b, h = gains[j] * dl_scale, gains[np.uint64(pair_column(users, i, j))] * udi_scale
-                loss_fd, loss_sic = least_losses(radio, a, b, h, alone_ul, alone[users + j])
-                free = utility(radio, alone_ul, alone[users + j])
-                fd, sic = free - lesser_weight * loss_fd, free - lesser_weight * loss_sic
-                in_last_mode[pair] = sic
-                in_first_mode[pair] = fd if has_fd else sic
-                hope, hopes[users + j] = (
-                    max(hope, max(fd, sic)),
-                    max(hopes[users + j], max(fd, sic)),
-                )
-                pair += np.uint64(1)
-        hopes[i] = hope
+    lesser_weight = min(rho, 1.0 - rho)
+    c = np.uint64(2 * users)  # unsigned, which spares a check for a negative index
+    for mode in modes:
+        for i in range(users):
+            a, alone_ul, hope = gains[i] * radio.ul_scale, alone[i], hopes[i]
+            for j in range(users):
+                if j != i:
+                    b, h = gains[j] * dl_scale, gains[np.uint64(pair_column(users, i, j))]
+                    loss = least_loss(radio, mode, a, b, h * udi_scale, alone_ul, alone[users + j])
+                    ceiling = utility(radio, alone_ul, alone[users + j]) - lesser_weight * loss
+                    hope, hopes[users + j] = max(hope, ceiling), max(hopes[users + j], ceiling)
+                    survey.ceilings[c] = ceiling
+                    c += np.uint64(1)
+            hopes[i] = hope
     for link in range(2 * users):
         alone[link] = min(alone[link], cell.backlog[link])
 
@@ -171,6 +166,7 @@ def _schedule(
     cells: Outlooks,
     modes: Ints,
     table: Ints,
+    simpler: Ints,
     step: float,
     demands: Floats,
     counters: Floats,
@@ -187,14 +183,12 @@ def _schedule(
         link, choice, q = _pick_link(cell, modes, survey, counters[n])
         if choice < 0:
             choice = highest(survey.alone)
-        elif len(modes) == 2 and table[choice, 2] == SIC:  # SIC only where it changes something
-            i, j = table[choice, 0], table[choice, 1]
-            as_fd = pair_choice(cell.users, 0, i, j)
-            if survey.ceilings[as_fd] > q - TIE:
-                rates = _optimize_power(cell, FD, i, j, 0.0)
-                reaches = utility(cell.radio, rates.ul, rates.dl) == q
-                if reaches and rates == _optimize_power(cell, SIC, i, j, 0.0):
-                    choice = as_fd
+        elif simpler[choice] >= 0 and survey.ceilings[simpler[choice]] > q - TIE:
+            i, j, mode = table[choice, 0], table[choice, 1], table[choice, 2]
+            rates = _optimize_power(cell, table[simpler[choice], 2], i, j, 0.0)
+            reaches = utility(cell.radio, rates.ul, rates.dl) == q
+            if reaches and rates == _optimize_power(cell, mode, i, j, 0.0):
+                choice = simpler[choice]  # the other mode would change nothing
         _charge(step, demands[min(n, len(demands) - 1)], link, counters[n])
         picks[n], choices[n] = link, choice
 
@@ -252,6 +246,7 @@ class JSMP(Policy):
             slot.outlooks,
             self.actions.pair_modes,
             self.actions.table,
+            self.actions.simpler,
             self.step,
             slot.demands if slot.has("backlog") else self._weights,
             counters,

@@ -8,7 +8,7 @@ from fd_agents.classical.optimal import Optimal
 from fd_agents.policy import non_negative
 from fd_agents.slots import Slot, argmax
 from fd_env.compiled import kernel
-from fd_env.core import HD, Floats, Ints, Record
+from fd_env.core import HD, MODES, Floats, Ints, Record
 from fd_env.radio import plan
 
 _PENDING = Optimal.num_counters  # the counter of the offset that awaits a link's answer; 0 if none
@@ -48,7 +48,7 @@ def _places(table: Ints, scope: str) -> Ints:
     """Which of its link's offsets (2, rows) each row's uplink and downlink uses."""
     partners, modes = table[:, 1::-1].T, np.tile(table[:, 2], (2, 1))
     if scope == "pair":
-        return np.where(modes == HD, 0, 2 * partners + modes)
+        return np.where(modes == HD, 0, (len(MODES) - 1) * partners + modes)
     return modes * (scope == "mode")
 
 

@@ -39,7 +39,7 @@ _OFF_POLICY: dict[str, dict[str, Any]] = {
 
 def lasting(config: CellConfig) -> bool:
     """Whether a choice changes later slots in ways that the prices do not stand for."""
-    return config.traffic != "full_buffer" or config.window_slots is not None
+    return config.has_queues or config.window_slots is not None
 
 
 def default_policy(recipe: Recipe) -> str:
@@ -57,14 +57,14 @@ def default_params(algorithm: str, shared: bool, config: CellConfig) -> dict[str
     Without queues or windows the prices in the reward already stand for the future, so the best
     discount is 0: it takes the noise of later channels out of every update.
     """
-    gamma = 0.98 if config.traffic != "full_buffer" else 0.95 if lasting(config) else 0.0
+    gamma = 0.98 if config.has_queues else 0.95 if lasting(config) else 0.0
     params: dict[str, Any] = {"gamma": gamma}
     if not ALGORITHMS[algorithm].on_policy:
         params |= {"learning_rate": 1e-3, "buffer_size": 100_000, "learning_starts": 2000}
         params |= {"batch_size": 256, "train_freq": 1, "gradient_steps": 1}
         params |= {"policy_kwargs": {"net_arch": [128, 128]}}
         return params | _OFF_POLICY[algorithm]
-    params["gae_lambda"] = 0.7 if config.traffic != "full_buffer" else 0.3
+    params["gae_lambda"] = 0.7 if config.has_queues else 0.3
     if algorithm == "a2c":
         params |= {"n_steps": 8 if gamma else 2, "learning_rate": 3e-3, "ent_coef": 0.01}
         return params | {"normalize_advantage": True, "use_rms_prop": False}

@@ -17,8 +17,8 @@ from fd_agents.slots.outlook import (
 )
 from fd_agents.slots.ties import best_of, highest, may_tie
 from fd_env.compiled import inline, kernel, subroutine
-from fd_env.core import FD, SIC, Array, Bools, Floats, Ints
-from fd_env.radio import least_losses, pair_ratios
+from fd_env.core import Array, Bools, Floats, Ints
+from fd_env.radio import least_loss, pair_ratios
 from fd_env.spaces import pair_choice
 
 _SILENT = Rates(0.0, 0.0)
@@ -26,19 +26,18 @@ _SILENT = Rates(0.0, 0.0)
 
 @inline
 def _is_new(rates: Rates, simpler: Rates) -> bool:
-    """A pair with a silent link is half duplex, and SIC at the rates of FD is FD."""
+    """A pair with a silent link is half duplex, and one at its simpler mode's rates is that."""
     return (min(rates.ul, rates.dl) > 0.0) & ((rates.ul != simpler.ul) | (rates.dl != simpler.dl))
 
 
 @kernel
-def strike_repeats(users: int, rates: Floats, candidates: Bools) -> None:
+def strike_repeats(users: int, simpler: Ints, rates: Floats, candidates: Bools) -> None:
     """Clear the candidates (N, choices) that repeat a simpler choice."""
-    pairs = users * (users - 1)
     for n in range(len(candidates)):
         ul, dl, row = rates[0, n], rates[1, n], candidates[n]
         for c in range(2 * users, len(row)):
-            simpler = Rates(ul[c - pairs], dl[c - pairs]) if c >= 2 * users + pairs else _SILENT
-            row[c] &= _is_new(Rates(ul[c], dl[c]), simpler)
+            twin = Rates(ul[simpler[c]], dl[simpler[c]]) if simpler[c] >= 0 else _SILENT
+            row[c] &= _is_new(Rates(ul[c], dl[c]), twin)
 
 
 @inline
@@ -48,13 +47,14 @@ def _term(cell: Outlook, weight: float, price: float, rate: float) -> float:
 
 @subroutine
 def _pair_score(
-    cell: Outlook, modes: Ints, weights: Floats, prices: Floats, i: int, j: int, mode: int
+    cell: Outlook, table: Ints, simpler: Ints, weights: Floats, prices: Floats, c: int
 ) -> float:
     """A pair's score, or -inf if it is no candidate."""
-    rates, down = pair_rates(cell, mode, i, j, 0.0), cell.users + j
+    i, j = table[c, 0], table[c, 1]
+    rates, down = pair_rates(cell, table[c, 2], i, j, 0.0), cell.users + j
     if not (_is_new(rates, _SILENT) and allows(cell, i, j, rates)):
         return -np.inf
-    if mode == SIC and modes[0] == FD and not _is_new(rates, pair_rates(cell, FD, i, j, 0.0)):
+    if simpler[c] >= 0 and not _is_new(rates, pair_rates(cell, table[simpler[c], 2], i, j, 0.0)):
         return -np.inf
     uplink = _term(cell, weights[i], prices[i], rates.ul)
     return uplink + _term(cell, weights[down], prices[down], rates.dl)
@@ -71,24 +71,23 @@ def _set_ceilings(
             if i == j:
                 continue
             most, down = link_rates(cell, alone, i, j), users + j
-            fd = sic = -np.inf
-            if _is_new(most, _SILENT) and allows(cell, i, j, most):
-                weight_ul, weight_dl = max(weights[i], 0.0), max(weights[down], 0.0)
-                paid = max(prices[i], 0.0) + max(prices[down], 0.0)
-                cut = weight_ul * most.ul + weight_dl * most.dl + paid
-                free = weight_ul * alone[i] + weight_dl * alone[down] + paid
-                a, b, h = pair_ratios(cell.radio, cell.gains, users, i, j)
-                loss_fd, loss_sic = least_losses(cell.radio, a, b, h, alone[i], alone[down])
-                fd = min(cut, free - min(weight_ul, weight_dl) * loss_fd)
-                sic = min(cut, free - min(weight_ul, weight_dl) * loss_sic)
-            out[pair_choice(users, len(modes) - 1, i, j)] = sic
-            out[pair_choice(users, 0, i, j)] = fd if modes[0] == FD else sic
+            possible = _is_new(most, _SILENT) and allows(cell, i, j, most)
+            weight_ul, weight_dl = max(weights[i], 0.0), max(weights[down], 0.0)
+            paid = max(prices[i], 0.0) + max(prices[down], 0.0)
+            cut = weight_ul * most.ul + weight_dl * most.dl + paid if possible else -np.inf
+            free = weight_ul * alone[i] + weight_dl * alone[down] + paid
+            a, b, h = pair_ratios(cell.radio, cell.gains, users, i, j)
+            for place, mode in enumerate(modes):
+                loss = least_loss(cell.radio, mode, a, b, h, alone[i], alone[down])
+                ceiling = min(cut, free - min(weight_ul, weight_dl) * loss)
+                out[pair_choice(users, place, i, j)] = ceiling
 
 
 @kernel
 def best_weighted(
     cells: Outlooks,
     table: Ints,
+    simpler: Ints,
     modes: Ints,
     weights: Floats,
     prices: Floats,
@@ -116,8 +115,7 @@ def best_weighted(
             if c < links or turn == first:
                 continue
             if may_tie(scores[c], best):
-                i, j, mode = table[c, 0], table[c, 1], table[c, 2]
-                scores[c] = _pair_score(cell, modes, weight, price, i, j, mode)
+                scores[c] = _pair_score(cell, table, simpler, weight, price, c)
                 best = max(best, scores[c])
         out[n] = best_of(scores, cell.key)
 

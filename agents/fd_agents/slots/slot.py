@@ -167,7 +167,9 @@ class Slot:
         A pair with a silent link is half duplex, and SIC at the rates of FD is FD.
         """
         candidates = self.allowed(self.rates)
-        search.strike_repeats(self._layout.users, self.rates, candidates)
+        search.strike_repeats(
+            self._layout.users, self._view.actions.simpler, self.rates, candidates
+        )
         return candidates
 
     def best(self, scores: Floats) -> Ints:
@@ -190,8 +192,8 @@ class Slot:
         """
         terms = self._terms(weights, prices)
         scratch, out = np.empty((2, len(self._table))), np.empty(terms.shape[1], np.int64)
-        modes = self._view.actions.pair_modes
-        search.best_weighted(self.outlooks, self._table, modes, terms[0], terms[1], scratch, out)
+        choices = self._table, self._view.actions.simpler, self._view.actions.pair_modes
+        search.best_weighted(self.outlooks, *choices, terms[0], terms[1], scratch, out)
         return out
 
     def powers_of(self, choices: Ints) -> Floats:

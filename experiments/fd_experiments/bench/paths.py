@@ -68,7 +68,7 @@ def draws(env_id: str, envs: int, steps: int) -> float:
     """An env's floor: the fading, report noise and arrivals of its slots, and nothing else."""
     config, episodes = config_of(gym.make(env_id)), [episode_of(seed) for seed in range(envs)]
     source, reports = open_source(config, episodes), states_of(episodes, Stream.REPORTS)
-    arrivals = Arrivals(config, episodes) if config.traffic != "full_buffer" else None
+    arrivals = Arrivals(config, episodes) if config.has_queues else None
     rows = min(max(_BLOCK_GAINS // source.mean.size, 1), _BLOCK_SLOTS)
     block, blocks = np.empty((rows, *source.mean.shape)), max(steps // rows, 1)
     started = time.process_time()

@@ -24,7 +24,7 @@ from fd_env.channel.models.protocol import (
     has_fading,
 )
 from fd_env.config import USUAL_GAINS_DB, CellConfig, Tracks, check_model_methods, is_label
-from fd_env.core import Floats, OptionError
+from fd_env.core import Floats, OptionError, from_db, to_db
 
 _MEAN_DISTANCE = 0.5214  # between two uniform points of a unit square
 _TRIALS, _TRIAL_SLOTS = 32, 16
@@ -86,7 +86,7 @@ class _Built:
     def _try_gains(self) -> None:
         gains = self._drop(0).gains
         self._check_same("mean_gains", gains, self._drop(0).gains)
-        typical = 10 * math.log10(max(np.median(gains[0, : self._config.num_users]), 1e-300))
+        typical = to_db(max(np.median(gains[0, : self._config.num_users]), 1e-300))
         if not USUAL_GAINS_DB[0] < typical < USUAL_GAINS_DB[1]:
             _warn(
                 f"{type(self.model).__name__}.mean_gains gives a typical gain of {typical:.0f} dB, "
@@ -99,7 +99,7 @@ class _Built:
             drop_users(config, rng) * np.array([1, 1 - _STEP_M / config.cell_size_m])[:, None, None]
         )
         before, after = np.maximum(draw(self.model, cell_links(config, users), rng).gains, 1e-300)
-        if np.median(np.abs(10 * np.log10(after / before))) > _JUMP_DB:
+        if np.median(np.abs(to_db(after / before))) > _JUMP_DB:
             _warn(
                 f"{type(self.model).__name__}.mean_gains jumps when users have hardly moved; it "
                 "should draw shadowing once for each link, with size=len(links), or from the places"
@@ -207,7 +207,7 @@ def typical_udi_gain(config: CellConfig) -> float:
         return _built_for(config).typical_udi
     typical = np.array(max(1.0, _MEAN_DISTANCE * config.cell_size_m))
     loss_db = path_loss_db(typical, np.array((config.udi_los or config.los) != "never"))
-    return float(10 ** (-loss_db / 10))
+    return float(from_db(-loss_db))
 
 
 def fades_as_rayleigh(config: CellConfig) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from fd_env.channel.models.fields import link_fields
 from fd_env.channel.models.links import Links
 from fd_env.config import OFFICE_DEFAULTS, CellConfig
-from fd_env.core import Bools, Floats
+from fd_env.core import Bools, Floats, from_db
 
 SHORTEST_M = 1.0
 K_DB, _K_DEVIATION_DB, _K_WITH_SHADOWING = 7.0, 4.0, 0.5  # the last is a correlation
@@ -57,7 +57,7 @@ class IndoorOffice:
         shadow_db = np.where(los, self.shadowing_los_db * clear, self.shadowing_nlos_db * blocked)
         gain_db = np.minimum(shadow_db - self._path_loss_db(links.distance_m, los), 0)
         k_field = _K_WITH_SHADOWING * clear + math.sqrt(1 - _K_WITH_SHADOWING**2) * own_k
-        return _linear(gain_db), los * _linear(K_DB + _K_DEVIATION_DB * k_field)
+        return from_db(gain_db), los * from_db(K_DB + _K_DEVIATION_DB * k_field)
 
     def _los_probability(self, d: Floats) -> Floats:
         """Table 7.4.2-1, for distances on the floor plan. Above 1 is as sure as 1."""
@@ -75,7 +75,3 @@ class IndoorOffice:
 def office_of(config: CellConfig) -> IndoorOffice:
     """The office that a cell's options describe."""
     return IndoorOffice(**{one.name: getattr(config, one.name) for one in fields(IndoorOffice)})
-
-
-def _linear(decibels: Floats) -> Floats:
-    return np.exp(decibels * (math.log(10) / 10))

@@ -8,7 +8,7 @@ from fd_env.channel.models.fields import link_fields
 from fd_env.channel.models.links import Links
 from fd_env.channel.models.office import CORRELATION_M, K_DB, SHORTEST_M, line_of_sight
 from fd_env.config import CellConfig
-from fd_env.core import Bools, Floats, join_gains
+from fd_env.core import Bools, Floats, from_db, join_gains
 
 
 def distances(positions: Floats) -> Floats:
@@ -51,8 +51,8 @@ def _gains(
     los = line_of_sight(uniform, chance, between_users, config.los, config.udi_los)
     clear, blocked = shadows
     shadow = np.where(los, clear * config.shadowing_los_db, blocked * config.shadowing_nlos_db)
-    k_factors = np.where(los, 10 ** (K_DB / 10), 0.0)
-    return np.power(10.0, (shadow - path_loss_db(lengths, los)) / 10), k_factors
+    k_factors = np.where(los, from_db(K_DB), 0.0)
+    return from_db(shadow - path_loss_db(lengths, los)), k_factors
 
 
 class Paper:
