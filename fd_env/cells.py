@@ -1,6 +1,7 @@
 """N cells that step together. The scalar env is a batch of one."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,6 @@ class Cells:
         self.slots = np.zeros(self.count, TRANSMISSION)
         self.rewards = np.zeros(self.count)
         self.sinrs: Floats | None = None
-        """Set it to an array (N, 2), and each step writes the true SINRs there."""
 
         self._features, mean = [], self.source.mean
         for feature in features_of(config):
@@ -45,6 +45,11 @@ class Cells:
         self._next_block()
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """The first axes of actions and of what methods return: (N,), and in networks (N, C)."""
+        return (self.count,)
+
+    @property
     def done(self) -> bool:
         """Whether the episode is over."""
         return self.slot == self.config.episode_slots
@@ -54,6 +59,28 @@ class Cells:
         """Where the users are (N, K, 2), unless a trace leaves that unknown."""
         paths = self.source.positions(np.array([self.slot]))
         return None if paths is None else paths[:, 0]
+
+    def play(self, actions: Any) -> None:
+        """Run one slot on actions as the vector env takes them."""
+        self.step(*self._actions.decode(actions, self.count))
+
+    def observation(self) -> Any:
+        """``observe()``, in the form of the observation space."""
+        return self._layout.shown(self.observe())
+
+    def cell_rewards(self) -> Floats:
+        """What each cell earned in the last slot. The next slot may overwrite it."""
+        return self.rewards
+
+    def state(self) -> Array | None:
+        """What only a network's central controller knows. A single cell has no such state."""
+        return None
+
+    def keep_sinrs(self) -> Floats:
+        """An array (cells, 2) into which each slot from now on writes the true SINRs."""
+        if self.sinrs is None:
+            self.sinrs = np.zeros((self.count, 2))
+        return self.sinrs
 
     def step(self, choices: Ints, powers: Floats | None) -> None:
         """Run one slot on checked actions. The outcome is in ``slots`` and ``rewards``."""

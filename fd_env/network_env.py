@@ -48,19 +48,6 @@ class _Stacked:
             actions = batch_space(own, cells)
         return batch_space(layout_of(self.config).space(), cells), actions
 
-    def _rows(self, actions: Any, *cells: int) -> Array:
-        """Actions as a row for each cell."""
-        shape = (*cells, *actions_of(self.config).shape)
-        try:
-            array = np.asarray(actions)
-        except (ValueError, TypeError):
-            array = np.array(None)
-        if array.shape != shape:
-            raise ValueError(
-                f"expected actions of shape {shape}, a row for each cell; got {actions!r:.200}"
-            )
-        return array.reshape(-1, shape[-1])
-
     def _outcome(self) -> dict[str, Array]:
         """What a network adds to the info of a slot, each (N, C)."""
         networks = self._networks
@@ -114,7 +101,7 @@ class FDNetworkEnv(_Stacked, FDCellEnv):
         cells = self._networks
         if cells.done:
             raise ResetNeeded("the episode is over; call reset()")
-        cells.step(*self._actions.decode(self._rows(action, cells.count), cells.count))
+        cells.play(action, (cells.count,))
         info = {key: cells.slots[key].copy() for key in INFO_KEYS}
         more = self._outcome() | (cells.totals() if cells.slot >= self._last_slot else {})
         info |= {key: value[0] for key, value in more.items()}
@@ -152,7 +139,7 @@ class FDNetworkVectorEnv(_Stacked, FDCellVectorEnv):
         cells = self._networks
         if cells.slot == self._last_slot:
             return super().step(actions)
-        observations, own, ended, truncated, info = super().step(self._rows(actions, *cells.shape))
+        observations, own, ended, truncated, info = super().step(actions)
         info |= {key: cells.stacked(info[key]) for key in INFO_KEYS}
         for key, value in self._outcome().items():
             info[key], info[f"_{key}"] = value, np.ones(self.num_envs, bool)

@@ -116,7 +116,7 @@ class FDCellVectorEnv(VectorEnv[Any, Any, Array]):
             for n, one in enumerate(self._seeds(seed))
         ]
         self._cells = self._start(episodes)
-        return self._layout.shown(self._cells.observe()), {}
+        return self._cells.observation(), {}
 
     def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         """Run one slot in every cell; after the last slot, reset and ignore the actions."""
@@ -124,7 +124,7 @@ class FDCellVectorEnv(VectorEnv[Any, Any, Array]):
         if cells.slot == self._last_slot:
             observations, info = self.reset()
             return observations, np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), info
-        observations, rewards = self._advance(actions)
+        cells.play(actions)
         copy = bytearray(cells.slots.tobytes())  # records copy fastest as bytes
         slots: Array = np.frombuffer(copy, cells.slots.dtype)
         info = {key: slots[key] for key in INFO_KEYS}
@@ -135,13 +135,7 @@ class FDCellVectorEnv(VectorEnv[Any, Any, Array]):
         if self.render_mode == "human":
             self.render()
         truncated = np.ones(count, bool) if done else np.zeros(count, bool)
-        return observations, rewards, np.zeros(count, bool), truncated, info
-
-    def _advance(self, actions: Any) -> tuple[Any, Array]:
-        """The observations and rewards of ``step``."""
-        cells = started(self._cells)
-        cells.step(*self._actions.decode(actions, cells.count))
-        return self._layout.shown(cells.observe()), cells.rewards.copy()
+        return cells.observation(), cells.rewards.copy(), np.zeros(count, bool), truncated, info
 
     def action_masks(self) -> Bools:
         """``FDCellEnv.action_masks``, with a first axis of N."""

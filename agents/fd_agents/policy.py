@@ -88,7 +88,7 @@ class Policy(View, ABC):
         new = elapsed < self._elapsed
         if episode_start is not None:
             starts = np.asarray(episode_start, bool)
-            new |= starts.repeat(len(new) // starts.size) if self.actions.in_network else starts
+            new |= starts.repeat(len(new) // starts.size)  # one flag may stand for a network
         if np.count_nonzero(new):
             self.counters[:, new] = 0
         self._elapsed = np.maximum(elapsed, _JUST_STARTED)

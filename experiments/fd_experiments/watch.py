@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from PIL import Image
 
-from fd_experiments.playing import Driver, Episode, build, wrappers_of
+from fd_experiments.playing import Driver, WrappedEpisode, build, wrappers_of
 from fd_experiments.spec import Case
 
 
@@ -19,7 +19,9 @@ def film(case: Case, seed: int, skip: int, frames: int) -> bytes:
             f"the episode has {case.config.episode_slots} slots; lower --skip or --frames"
         )
     with case.maker.inputs.active():
-        episode = Episode(case.config, seed, wrappers_of(case.maker, case.config), "rgb_array")
+        episode = WrappedEpisode(
+            case.config, seed, wrappers_of(case.maker, case.config), "rgb_array"
+        )
         driver, pictures = Driver(partial(build, case.maker, case.config)), []
         episode.start()
         for slot in range(skip + frames):

@@ -1,6 +1,7 @@
 """N networks that step together, as a batch of N * C cells that hear each other."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,6 @@ class Networks(Cells):
     sinrs: Floats
 
     def __init__(self, config: NetworkConfig, episodes: Sequence[Episode]) -> None:
-        self.shape = len(episodes), config.num_cells
         super().__init__(config, cell_episodes(config, episodes), NetworkSource(config, episodes))
         self.floor = floor_of(config)
         self._own_radio, self._inr_self = boxed(self.radio), float(self.radio["inr_self"])
@@ -35,6 +35,10 @@ class Networks(Cells):
         self.sent_over = self.all_gains
         """The gains (N, L) of the last slot."""
         self._costs = np.zeros(self.shape)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.count // self.config.num_cells, self.config.num_cells
 
     @property
     def all_gains(self) -> Floats:
@@ -51,6 +55,19 @@ class Networks(Cells):
     def stacked(self, rows: Array) -> Array:
         """An array with a row for each cell as (N, C, ...)."""
         return rows.reshape(self.shape + rows.shape[1:])
+
+    def play(self, actions: Any, axes: tuple[int, ...] | None = None) -> None:
+        """Run one slot on actions whose first ``axes`` hold the cells: by default (N, C)."""
+        shape = (*(axes or self.shape), *self._actions.shape)
+        try:
+            array = np.asarray(actions)
+        except (ValueError, TypeError):
+            array = np.array(None)
+        if array.shape != shape:
+            raise ValueError(
+                f"expected actions of shape {shape}, a row for each cell; got {actions!r:.200}"
+            )
+        super().play(array.reshape(-1, shape[-1]))
 
     def cell_rewards(self) -> Floats:
         """What each cell earned in the last slot, as the option ``reward`` defines it."""

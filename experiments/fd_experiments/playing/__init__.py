@@ -2,7 +2,7 @@
 
 from fd_experiments.playing.contestants import BARE, Contestant, Setting, contestant, from_zip
 from fd_experiments.playing.driver import Driver
-from fd_experiments.playing.episode import Episode
+from fd_experiments.playing.episode import WrappedEpisode
 from fd_experiments.playing.limits import limit_cells, limit_columns, limit_notes, limits_of
 from fd_experiments.playing.measures import (
     FAIR_SHARE,
@@ -27,10 +27,10 @@ __all__ = [
     "Columns",
     "Contestant",
     "Driver",
-    "Episode",
     "Maker",
     "Scoring",
     "Setting",
+    "WrappedEpisode",
     "batch_size",
     "batches",
     "build",

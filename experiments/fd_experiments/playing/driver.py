@@ -10,8 +10,8 @@ import numpy as np
 from fd_agents.recipes import KEYWORDS
 
 _REFUSED = re.compile(r"(?:unexpected keyword|multiple values for(?: keyword)?) argument '(\w+)'")
-State = Callable[[], Any] | None
-"""A network's ``state``. A single cell has none."""
+State = Callable[[], Any]
+"""Gives a network's state, or None in a single cell."""
 
 
 class Driver:
@@ -20,7 +20,9 @@ class Driver:
     def __init__(self, make: Callable[[], Any]) -> None:
         self._make, self.policy = make, make()
         self._state, self.started = None, False
-        self.central = getattr(self.policy, "central", False) is True
+        self._central = getattr(self.policy, "central", False) is True
+        self.saw_state = False
+        """Whether the policy has been shown a network's state, which makes it a reference."""
         parameters = inspect.signature(self.policy.predict).parameters
         self._passed_on: set[str] = set()
         if any(one.kind == one.VAR_KEYWORD for one in parameters.values()):
@@ -39,8 +41,8 @@ class Driver:
         if "action_masks" in self._takes:
             offered["action_masks"] = masks()
         given = {key: offered[key] for key in self._takes}
-        if self.central and state is not None:
-            given["network_state"] = state()
+        if self._central and (network_state := state()) is not None:
+            given["network_state"], self.saw_state = network_state, True
         try:
             result = self.policy.predict(observation, **given)
         except Exception as error:  # a fault in code, whatever its type, so keep the traceback

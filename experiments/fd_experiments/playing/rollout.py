@@ -9,17 +9,18 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
 from fd_agents.recipes import is_batched
-from fd_env.config import CellConfig, NetworkConfig, cells_in
+from fd_env.batches import start_cells
+from fd_env.config import CellConfig, NetworkConfig
 from fd_env.core import num_gains
-from fd_env.network_env import make_vector_env
 from fd_experiments.playing.driver import Driver
-from fd_experiments.playing.episode import Episode, Wrappers
+from fd_experiments.playing.episode import WrappedEpisode, Wrappers
 from fd_experiments.playing.measures import Columns, measure
 from fd_experiments.playing.meter import Meter
 from fd_experiments.playing.scoring import Scoring
@@ -27,9 +28,13 @@ from fd_experiments.playing.scoring import Scoring
 if TYPE_CHECKING:
     import pandas as pd
 
-Played = list[tuple[Any, Meter]]
-"""For each batch of finished episodes, its last info and its meter."""
 _BY_OBJECTIVE = Scoring()
+
+
+class _Played(NamedTuple):
+    meters: list[Meter]
+    """One for each batch of finished episodes."""
+    saw_state: bool
 
 
 class _Job(NamedTuple):
@@ -39,16 +44,16 @@ class _Job(NamedTuple):
     wrappers: Wrappers | None
     log: bool
 
-    def episode(self, seed: int) -> Episode:
-        return Episode(self.config, seed, self.wrappers, log=self.log)
+    def episode(self, seed: int) -> WrappedEpisode:
+        return WrappedEpisode(self.config, seed, self.wrappers, log=self.log)
 
 
 def batch_size(config: CellConfig) -> int:
     """Episodes that run together. It depends on the cell alone, never on the workers."""
-    nodes = cells_in(config) * (config.num_users + 1)
+    nodes = config.num_cells * (config.num_users + 1)
     numbers = num_gains(nodes - 1) * (1 + config.report_delay_slots // 8)
-    if config.traffic != "full_buffer":
-        numbers += cells_in(config) * config.num_users * config.queue_packets // 100
+    if config.has_queues:
+        numbers += config.num_cells * config.num_users * config.queue_packets // 100
     return max(1, min(512, 64_000 // numbers))
 
 
@@ -78,72 +83,60 @@ class _NoSinglesError(Exception):
     """A policy's first answer was no action. The cause says why."""
 
 
-def _alone(make: Callable[[], Any], episode: Episode, wrappers: Wrappers | None) -> None:
-    following = wrappers.following if wrappers else None
-    driver = Driver(make)
-    with following(episode.cell) if following else nullcontext():
-        episode.start()
-        try:
-            episode.step(driver.act(episode.observation, episode.masks, episode.state))
-        except (RuntimeError, ValueError) as error:
-            raise _NoSinglesError from error
-        while episode.cell.totals is None:
-            episode.step(driver.act(episode.observation, episode.masks, episode.state))
+def _alone(driver: Driver, episode: WrappedEpisode) -> None:
+    episode.start()
+    try:
+        episode.step(driver.act(episode.observation, episode.masks, episode.state))
+    except (RuntimeError, ValueError) as error:
+        raise _NoSinglesError from error
+    while not episode.done:
+        episode.step(driver.act(episode.observation, episode.masks, episode.state))
 
 
-def _in_turn(job: _Job) -> Played:
-    played = []
+def _in_turn(job: _Job) -> _Played:
+    following, meters = job.wrappers.following if job.wrappers else None, []
     for seed in job.seeds:
         with _seeded(seed):
-            _alone(job.make, episode := job.episode(seed), job.wrappers)
-        played.append((episode.cell.totals, episode.cell.meter))
-    return played
+            episode, driver = job.episode(seed), Driver(job.make)
+            with following(episode.cell) if following else nullcontext():
+                _alone(driver, episode)
+        meters.append(episode.cell.meter)
+    return _Played(meters, driver.saw_state)
 
 
-def _together(driver: Driver, job: _Job) -> Played:
-    config, count = job.config, len(job.seeds)
-    env = make_vector_env(config, count)
-    masks = env.action_masks if config.actions != "continuous" else lambda: None
-    observations, _ = env.reset(seed=job.seeds.start)
-    meter, state = Meter(env, job.log), getattr(env, "state", None)
-    in_network = isinstance(config, NetworkConfig)
-    for left in reversed(range(config.episode_slots)):
-        actions = driver.act(observations, masks, state, count)
-        if left and not in_network:  # only the last info is used, and it takes time to make
-            observations, rewards = env._advance(actions)
-        else:
-            observations, rewards, _, _, info = env.step(actions)
-            rewards = info.get("cell_reward", rewards)
-        meter.add(rewards)
-    return [(info, meter)]
+def _together(driver: Driver, job: _Job) -> _Played:
+    cells, count = start_cells(job.config, job.seeds), len(job.seeds)
+    masks = cells.action_masks if job.config.actions != "continuous" else lambda: None
+    meter = Meter(cells, job.log)
+    for _ in range(job.config.episode_slots):
+        cells.play(driver.act(cells.observation(), masks, cells.state, count))
+        meter.add()
+    return _Played([meter], driver.saw_state)
 
 
-def _side_by_side(driver: Driver, job: _Job) -> Played:
+def _side_by_side(driver: Driver, job: _Job) -> _Played:
     episodes = list(map(job.episode, job.seeds))
     space, count = episodes[0].env.observation_space, len(episodes)
     actions = batch_space(episodes[0].env.action_space, count)
 
-    def masks() -> Any:
-        rows = [episode.masks() for episode in episodes]
+    def of_all(part: Callable[[WrappedEpisode], Any]) -> Any:
+        rows = list(map(part, episodes))
         return None if rows[0] is None else np.array(rows)
 
-    def states() -> Any:
-        return np.array([episode.state() for episode in episodes if episode.state])
-
-    state = states if episodes[0].state else None
+    masks, states = partial(of_all, WrappedEpisode.masks), partial(of_all, WrappedEpisode.state)
     for episode in episodes:
         episode.start()
-    while any(episode.cell.totals is None for episode in episodes):
+    while not all(episode.done for episode in episodes):
         seen = [episode.observation for episode in episodes]
         empty: Any = create_empty_array(space, count)
-        batch = driver.act(concatenate(space, seen, empty), masks, state, count)
+        batch = driver.act(concatenate(space, seen, empty), masks, states, count)
         for episode, action in zip(episodes, iterate(actions, batch), strict=True):
-            if episode.cell.totals is None:
+            if not episode.done:
                 episode.step(action)
-    return [(episode.cell.totals, episode.cell.meter) for episode in episodes]
+    return _Played([episode.cell.meter for episode in episodes], driver.saw_state)
 
 
-def _batched(job: _Job) -> Played | None:
+def _batched(job: _Job) -> _Played | None:
     """The episodes as one batch. None if the policy does not say that it takes one."""
     with _seeded(job.seeds.start):
         driver = Driver(job.make)
@@ -152,7 +145,7 @@ def _batched(job: _Job) -> Played | None:
         return _together(driver, job) if job.wrappers is None else _side_by_side(driver, job)
 
 
-def _batches_only(job: _Job, failure: BaseException) -> Played:
+def _batches_only(job: _Job, failure: BaseException) -> _Played:
     """A policy that fails on a single observation may have been written for batches alone."""
     with _seeded(job.seeds.start):
         driver = Driver(job.make)
@@ -168,7 +161,7 @@ def _batches_only(job: _Job, failure: BaseException) -> Played:
     return played
 
 
-def _play(job: _Job) -> Played:
+def _play(job: _Job) -> _Played:
     shares_state = job.wrappers is not None and job.wrappers.following is not None
     try:
         return (None if shares_state else _batched(job)) or _in_turn(job)
@@ -188,15 +181,15 @@ def run_episodes(
 ) -> Columns:
     """One value of each measure for each seed. ``make`` returns a new policy on each call."""
     played = _play(_Job(make, config, seeds, wrappers, bool(scoring.metrics)))
-    parts = [measure(config, info | meter.totals()) for info, meter in played]
+    parts = [measure(config, meter.cells.totals() | meter.totals()) for meter in played.meters]
     columns = {
         key: np.concatenate([p[key] for p in parts], dtype=float).tolist() for key in parts[0]
     }
     if isinstance(config, NetworkConfig):
         columns["cells"] = [config.num_cells] * len(seeds)
-        columns["reference"] = [Driver(make).central] * len(seeds)
+    columns["reference"] = [played.saw_state] * len(seeds)
     if scoring.metrics:
-        columns |= scoring.own_columns([log for _, meter in played for log in meter.logs()])
+        columns |= scoring.own_columns([log for meter in played.meters for log in meter.logs()])
     return columns
 
 
@@ -219,5 +212,5 @@ def run_logged(
     make: Callable[[], Any], config: CellConfig, seed: int, wrappers: Wrappers | None
 ) -> "pd.DataFrame":
     """One episode, with a row for each slot."""
-    [(_, meter)] = _play(_Job(make, config, range(seed, seed + 1), wrappers, log=True))
+    [meter] = _play(_Job(make, config, range(seed, seed + 1), wrappers, log=True)).meters
     return meter.logs()[0]

@@ -1,0 +1,27 @@
+"""The batch of cells behind an env, for code that plays and measures whole episodes.
+
+A batch has the same methods for cells and for networks, and builds no info in each slot.
+"""
+
+from collections.abc import Iterable
+
+from fd_env.cells import Cells
+from fd_env.config import CellConfig, NetworkConfig
+from fd_env.core import episode_of
+from fd_env.env import FDCellEnv, started
+from fd_env.network import Networks
+
+__all__ = ["Cells", "cells_of", "start_cells"]
+
+
+def start_cells(config: CellConfig, seeds: Iterable[int]) -> Cells:
+    """The episodes that ``reset`` starts from these seeds, as one batch."""
+    episodes = [episode_of(seed) for seed in seeds]
+    if isinstance(config, NetworkConfig):
+        return Networks(config, episodes)
+    return Cells(config, episodes)
+
+
+def cells_of(env: FDCellEnv) -> Cells:
+    """The episode that an env is playing, as a batch of one."""
+    return started(env._cells)
