@@ -4,7 +4,7 @@ from importlib import metadata
 from importlib.util import find_spec
 
 _EXTRAS = {
-    "train": ("torch", "stable_baselines3", "sb3_contrib", "safetensors", "tensorboard"),
+    "train": ("torch", "stable_baselines3", "sb3_contrib", "tensorboard"),
     "cluster": ("distributed",),
 }
 

@@ -1,26 +1,33 @@
 """The decorators that compile our hot loops with Numba.
 
+They go through Numba's public interface (``public``). On the versions of Numba in ``TESTED`` they
+take a ``shortcut`` through its internals, which gives the same numbers after a shorter first wait.
+``FDCELL_PUBLIC_NUMBA=1`` turns the shortcut off.
+
 With ``NUMBA_DISABLE_JIT=1`` the same functions run as plain Python, for a debugger or a coverage
 tool. So write them to mean the same in both: NumPy adds two of its booleans with ``or``.
 """
 
-import gc
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
 
-from fd_env.compiled.cache import announce, keep_on_disk
-from fd_env.compiled.linking import OPTIONS, KernelCompiler, link_into_kernels
-from fd_env.compiled.prefetch import prefetch
+from fd_env.compiled.fingerprint import register
 
 __all__ = ["boxed", "inline", "kernel", "pasted", "prefetch", "record_type", "subroutine"]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_KERNELS: set[Any] = set()
+TESTED = ("0.61.0", "0.68.1")
+"""Add a version of Numba here only together with a run of the tests on it."""
+
+if numba.__version__ in TESTED and os.environ.get("FDCELL_PUBLIC_NUMBA", "0") in ("", "0"):
+    from fd_env.compiled import shortcut as _compiler
+else:
+    from fd_env.compiled import public as _compiler  # type: ignore[no-redef]
 
 
 def kernel(function: F) -> F:
@@ -31,26 +38,38 @@ def kernel(function: F) -> F:
     """
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # compiled code overflows without a word too
-    _KERNELS.add(compiled := numba.njit(pipeline_class=KernelCompiler, **OPTIONS)(function))
-    keep_on_disk(compiled)
+    compiled = _compiler.compile_kernel(function)
+    register(compiled, function, "kernel")
     return cast("F", compiled)
 
 
 def inline(function: F) -> F:
     """Let kernels call a small function, which is copied into each place that calls it."""
-    link_into_kernels(function, always_inline=True)
+    _compiler.link_into_kernels(function, always_inline=True)
+    register(function, function, "inline")
     return function
 
 
 def pasted(function: F) -> F:
     """``inline`` for a function that returns a record in a tuple, which Numba cannot call."""
-    return cast("F", numba.njit(inline="always")(function))
+    compiled = numba.njit(inline="always")(function)
+    register(compiled, function, "pasted")
+    return cast("F", compiled)
 
 
 def subroutine(function: F) -> F:
     """Let kernels call a function that is too large to copy."""
-    link_into_kernels(function, always_inline=False)
+    _compiler.link_into_kernels(function, always_inline=False)
+    register(function, function, "subroutine")
     return function
+
+
+def prefetch(values: Any, place: int) -> None:
+    """Hint that a kernel will soon read an element of a contiguous vector. It changes no result."""
+
+
+_compiler.link_prefetch(prefetch)
+register(prefetch, prefetch, "prefetch")
 
 
 def record_type(fields: list[Any]) -> np.dtype[Any]:
@@ -64,25 +83,3 @@ def boxed(record: Any) -> np.ndarray[Any, Any]:
     Numba takes several times as long to receive a bare record as a whole call takes without it.
     """
     return np.array([record], record.dtype)
-
-
-class _WhileCompiling(event.Listener):  # type: ignore[misc]
-    """Says why the wait is long, and pauses the garbage collector, which would lengthen it.
-
-    Numba sends no event when it loads from the cache.
-    """
-
-    _was_collecting = False
-
-    def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"] in _KERNELS:
-            announce()
-            self._was_collecting = gc.isenabled()
-            gc.disable()
-
-    def on_end(self, ended: Any) -> None:
-        if ended.data["dispatcher"] in _KERNELS and self._was_collecting:
-            gc.enable()
-
-
-event.register("numba:compile", _WhileCompiling())

@@ -1,104 +1,115 @@
-"""Compiled kernels on disk.
+"""The folders that keep compiled kernels on disk.
 
-Numba notices a change only in the file of the function it cached, not in the functions that one
-calls. A stale kernel would be a wrong number, so the cache folder is named after the text of every
-file that holds a kernel. Keep the constants that kernels read in such files.
+A stale kernel would be a wrong number. So each kernel has a folder that is named after all that
+goes into its code, and an edit that reaches the kernel leads to another folder.
 """
 
-import hashlib
+import gc
 import os
-import pickle
+import shutil
 import sys
 import tempfile
-import uuid
-from contextlib import suppress
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 import platformdirs
-from numba.core.caching import FunctionCache
-from numba.core.serialize import dumps
+
+from fd_env.compiled.fingerprint import UnknownCodeError, fingerprint
+
+_UNUSED_DAYS = 30  # after which a folder is deleted
+_HERE = Path(__file__).parent
 
 
-def _root(package: str) -> Path:
-    return Path(str(sys.modules[package].__file__)).parent
+def _describe_compiler() -> str:
+    """What all kernels depend on: the versions, Numba's settings and the code of this package."""
+    settings = [
+        (name, value)
+        for name, value in sorted(os.environ.items())
+        if name.startswith("NUMBA_") and "CACHE" not in name and "THREAD" not in name
+    ]
+    sources = [sha256(file.read_bytes()).hexdigest() for file in sorted(_HERE.glob("*.py"))]
+    return repr((sys.version, np.__version__, numba.__version__, settings, sources))
+
+
+_COMPILER = _describe_compiler()
+
+
+def folder_of(function: Callable[..., Any], classes: Iterable[type], key: str) -> Path | None:
+    """A kernel's folder, or None to compile it in memory. Each ``key`` has a folder of its own."""
+    try:
+        return _folder(f"{key} {fingerprint(function, classes)}")
+    except UnknownCodeError as reason:
+        warn_not_kept(function, str(reason))
+        return None
+
+
+def warn_not_kept(function: Callable[..., Any], reason: str) -> None:
+    """Say why a kernel will be compiled again in the next process."""
+    warnings.warn(f"the kernel {function.__name__} is not kept on disk: {reason}", stacklevel=2)
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Say why the wait is long, and pause the garbage collector, which would lengthen it."""
+    _announce()
+    _delete_unused()
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 @cache
-def _folder(package: str) -> Path | None:
-    """The first writable place for this package's kernels, or None to compile in memory."""
-    digest = hashlib.sha256(numba.__version__.encode())
-    for name in sorted({"fd_env", package}):
-        for file in sorted(_root(name).rglob("*.py")):
-            text = file.read_bytes()
-            if b"fd_env.compiled import" in text or file.parent == Path(__file__).parent:
-                digest.update(text)
+def _root() -> Path | None:
+    """The first writable place for the folders."""
     places = [
         os.environ.get("NUMBA_CACHE_DIR"),
-        _root("fd_env") / "__pycache__",
+        _HERE.parent / "__pycache__",
         platformdirs.user_cache_dir("fdcell"),
     ]
     for place in filter(None, places):
-        folder = Path(place) / f"kernels-{digest.hexdigest()[:16]}"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
+        with suppress(OSError):
+            Path(place).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=place).close()
+            return Path(place).resolve()
     return None
 
 
-class _Files:
-    """One file for each signature and processor of a kernel, named after them and written whole.
-
-    Numba's own store numbers its files and lists them in an index. Two processes that save at once
-    take the same number, and the index can then name one's code for the other's signature.
-    """
-
-    def __init__(self, folder: Path, name: str) -> None:
-        self._folder, self._name = folder, name
-
-    def save(self, key: Any, code: Any) -> None:
-        partial = self._folder / f"{uuid.uuid4().hex}.tmp"
-        with suppress(OSError):  # a full disk costs only the next process's time
-            try:
-                partial.write_bytes(dumps((key, code)))
-                partial.replace(self._path(key))
-            finally:
-                partial.unlink(missing_ok=True)
-
-    def load(self, key: Any) -> Any:
-        try:
-            saved_key, code = pickle.loads(self._path(key).read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None
-        return code if saved_key == key else None
-
-    def _path(self, key: Any) -> Path:
-        digest = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
-        return self._folder / f"{self._name}.{sys.implementation.cache_tag}.{digest}.nbc"
-
-
-def keep_on_disk(dispatcher: Any) -> None:
-    """Let a Numba function save what it compiles, and load what another process saved."""
-    function = dispatcher.py_func
-    if (folder := _folder(function.__module__.partition(".")[0])) is None:
-        return
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        dispatcher._cache = FunctionCache(function)
-    finally:
-        numba.config.CACHE_DIR = before
-    dispatcher._cache._cache_file = _Files(folder, f"{function.__module__}.{function.__name__}")
+def _folder(description: str) -> Path | None:
+    if (root := _root()) is None:
+        return None
+    folder = root / f"kernels-{sha256((_COMPILER + description).encode()).hexdigest()[:16]}"
+    with suppress(OSError):  # another user's folder can still be read
+        folder.mkdir(parents=True, exist_ok=True)
+        os.utime(folder)  # marks it as in use
+    return folder
 
 
 @cache
-def announce() -> None:
+def _delete_unused() -> None:
+    if (root := _root()) is None:
+        return
+    for folder in root.glob("kernels-" + "[0-9a-f]" * 16):
+        with suppress(OSError):  # another process may be deleting it too
+            if time.time() - folder.stat().st_mtime > _UNUSED_DAYS * 24 * 3600:
+                shutil.rmtree(folder)
+
+
+@cache
+def _announce() -> None:
     """Say that kernels are compiled, unless a process that shares the cache has said so."""
-    if (folder := _folder("fd_env")) is not None:
+    if (folder := _folder("the announcement")) is not None:
         try:
             (folder / "announced").touch(exist_ok=False)
         except OSError:

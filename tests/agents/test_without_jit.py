@@ -1,4 +1,4 @@
-"""With NUMBA_DISABLE_JIT=1 the kernels run as Python, and give the compiled numbers."""
+"""The kernels give the same numbers as Python, by Numba's public path and by the shortcut."""
 
 import json
 import os
@@ -44,6 +44,14 @@ def test_the_env_and_every_policy_give_the_compiled_numbers():
     plain = json.loads(subprocess.check_output(command, env=variables))
     for name, numbers in results().items():
         np.testing.assert_allclose(plain[name], numbers, rtol=1e-9, err_msg=name)
+
+
+def test_the_public_path_gives_the_same_bits():
+    variables = {**os.environ, "FDCELL_PUBLIC_NUMBA": "1"}
+    command = [sys.executable, "-W", "error::UserWarning", __file__]
+    public = json.loads(subprocess.check_output(command, env=variables))
+    for name, numbers in results().items():
+        assert np.array(public[name]).tobytes() == np.array(numbers).tobytes(), name
 
 
 if __name__ == "__main__":
