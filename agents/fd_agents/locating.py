@@ -16,5 +16,5 @@ def locate(reference: str) -> Any:
     except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
         raise ValueError(
             f"cannot load {reference}: {error}; put the module beside the experiment file, "
-            "or install it"
+            "list it under files, or install it"
         ) from None

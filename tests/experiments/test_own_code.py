@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -15,8 +16,8 @@ from fd_experiments.runner import Run
 from fd_experiments.running import work
 from fd_experiments.running.workers import run_task
 from fd_experiments.spec import loading
-from fd_experiments.user_code import finding, shipping
-from fd_experiments.user_code.importing import loaded_by
+from fd_experiments.user_code import listing, shipping
+from fd_experiments.user_code.modules import loaded_by
 
 UP, DOWN = 0, 6  # the first user's uplink alone, and its downlink alone
 HEAD = "episodes: 2\nbound: false\nenv: {episode_slots: 4}\n"
@@ -227,7 +228,7 @@ def test_swapping_two_files_is_a_change_and_writing_a_log_is_none(tmp_path):
 
 
 def test_large_data_is_followed_but_not_sent(tmp_path, monkeypatch):
-    monkeypatch.setattr(finding, "LARGEST_SENT", 0)
+    monkeypatch.setattr(listing, "LARGEST_SENT", 0)
     entry = f"params: {{w: '{tmp_path / 'w.txt'}'}}"
     write(tmp_path, {"mine.py": policy(READ), "e.yaml": experiment(entry), "w.txt": str(UP)})
     (task,) = tasks_of("e.yaml").values()
@@ -294,3 +295,133 @@ def test_a_zip_brings_its_statistics_and_the_module_that_its_pickles_name(tmp_pa
     loaded_by.cache_clear()
     with shipping.shipped(tmp_path / "worker", contents):
         assert uplinks(task) == here
+
+
+LISTED = {
+    "import in a function, of an import": "[mine.py, first.py, helper.py]",
+    "relative import": "mine",
+    "bare folder": "[mine.py, lib/part.py]",
+    "own sys.path": "[mine.py, v2]",
+    "computed import in predict": "[mine.py, helper.py]",
+    "opened in predict": "[mine.py, w]",
+    "params": "[mine.py, w.txt]",
+    "backslash": r"[mine.py, 'a\w.txt']",
+    "deep folder": "[mine.py, weights/]",
+}
+
+
+@pytest.mark.parametrize("way", LISTED)
+def test_listed_files_are_followed_kept_apart_and_sent(tmp_path, way):
+    def task_of(name, action):
+        project(tmp_path / name, way, action)
+        with (tmp_path / name / f"{name}.yaml").open("a") as file:
+            file.write(f"\nfiles: {LISTED[way]}")
+        return next(iter(tasks_of(f"{name}/{name}.yaml").items()))
+
+    before = list(sys.path), list(sys.path_hooks)
+    (old, up), (_, down) = task_of("one", UP), task_of("two", DOWN)
+    assert (all(uplinks(up)), any(uplinks(down))) == (True, False)
+    assert task_of("one", UP)[0] == old
+    new, task = task_of("one", DOWN)
+    assert (new != old, any(uplinks(task))) == (True, False)
+
+    contents = task.inputs.contents()
+    (tmp_path / "one").rename(tmp_path / "gone")
+    loaded_by.cache_clear()
+    with shipping.shipped(tmp_path / "worker", contents):
+        assert not any(uplinks(task))
+    assert (sys.path, sys.path_hooks, Path.cwd()) == (*before, tmp_path)
+    assert not {"mine", "helper", "part"} & sys.modules.keys()
+
+
+def test_listed_code_runs_as_it_was_read(tmp_path):
+    files = {"mine.py": policy("A", played="from helper import A"), "helper.py": f"A = {UP}"}
+    write(tmp_path, files | {"e.yaml": experiment("files: [mine.py, helper.py]")})
+    (task,) = tasks_of("e.yaml").values()
+    write(tmp_path, {"helper.py": f"A = {DOWN}"})
+    assert all(uplinks(task))
+
+
+@pytest.mark.parametrize("when", ["top", "played"])
+@pytest.mark.parametrize("loaded", [False, True])
+def test_a_module_that_is_not_listed_is_refused(tmp_path, monkeypatch, when, loaded):
+    files = {"mine.py": policy("A", **{when: "from far import A"}), "lib/far.py": f"A = {UP}"}
+    write(tmp_path, files | {"e.yaml": experiment("files: [mine.py]")})
+    monkeypatch.syspath_prepend(tmp_path / "lib")
+    if loaded:  # as in a notebook
+        importlib.import_module("far")
+    done = run("e.yaml")
+    assert (sys.modules.pop("far", None) is not None) == loaded
+    assert (done.code, f"'files: [{Path('lib/far.py')}]'" in done.err) == (2, True)
+    assert not list(tmp_path.glob("out/.tasks/*.zip"))
+
+
+def test_a_missing_file_is_refused_and_an_unlisted_one_is_doubted(tmp_path):
+    entry = "params: {w: w.txt}, files: [mine.py]"
+    write(tmp_path, {"e.yaml": experiment(entry), "w.txt": str(UP)})
+    assert "line 4: policies.0.files.0: there is no" in run("e.yaml").err
+    write(tmp_path, {"mine.py": policy(READ)})
+    with pytest.warns(UserWarning, match=r"'files: \[w.txt\]'"):
+        assert run("e.yaml").code == 0
+
+
+def test_evaluate_takes_listed_and_inferred_code_together(tmp_path):
+    write(tmp_path, {"v1/mine.py": policy(UP), "other.py": policy("A", played="from b import A")})
+    write(tmp_path, {"b.py": f"A = {DOWN}"})
+    policies = [{"type": "mine:P", "files": ["v1"]}, "other:P"]
+    assert direction(evaluate(policies, {"episode_slots": 4}, episodes=2, bound=False)) == [
+        UP,
+        DOWN,
+    ]
+
+
+@pytest.mark.parametrize("files", ["", "files: [{}.py]"])
+def test_each_policy_has_its_own_inputs(tmp_path, files):
+    entries = [f"{{type: '{name}:P', {files.format(name)}}}" for name in "ab"]
+    text = HEAD + f"policies: [random, {', '.join(entries)}]"
+    write(tmp_path, {"a.py": policy(UP), "b.py": policy(UP), "e.yaml": text})
+    old = tasks_of("e.yaml")
+    write(tmp_path, {"b.py": policy(DOWN)})
+    assert [key in old for key in tasks_of("e.yaml")] == [True, True, False]
+
+
+OURS = """validation_episodes: 1
+env_id: FDCellNoisy-v0
+policies:
+  - pretrained
+  - fd_agents:Random
+  - {name: saved, path: pretrained/outcome-noisy}
+  - {type: ppo, wrappers: fd_agents:ChoiceObservation}
+"""
+NO_INFERENCE = """
+import sys
+from fd_experiments.runner import Run
+from fd_experiments.running import run_task
+from fd_experiments.spec import loading
+
+hooks = []
+sys.addaudithook(lambda event, _: hooks.append(event) if event == "sys.addaudithook" else None)
+for file in sys.argv[1:]:
+    for task in Run(loading.load(file)).graph.tasks.values():
+        if not (task.needs or task.is_stage):
+            run_task(task.function, [], task.arguments, task.inputs)
+        with task.inputs.active():
+            found = sys.meta_path + sys.path_hooks * (file != "listed.yaml")
+            assert "fd_experiments" not in repr([getattr(one, "__module__", "") for one in found])
+    assert not hooks and "fd_experiments.user_code.inference" not in sys.modules, file
+"""
+
+
+def test_listed_code_and_fdcells_own_need_no_inference(tmp_path):
+    np.savez("t.npz", G=np.full((8, 2), 1e-7), H=np.full((8, 2, 2), 1e-8))
+    trace = "env: {episode_slots: 4, num_users: 2, channel_trace: t.npz, trace_units: linear}"
+    files = {
+        "mine.py": policy(UP),
+        "listed.yaml": experiment("files: [mine.py]"),
+        "trace.yaml": f"episodes: 2\nbound: false\npolicies: [random]\n{trace}",
+        "ours.yaml": HEAD + OURS,
+    }
+    write(tmp_path, files)
+    command = [sys.executable, "-c", NO_INFERENCE, "ours.yaml", "trace.yaml", "listed.yaml"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr

@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import json
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import fd_env
@@ -59,7 +60,6 @@ class Graph:
 
     def __init__(self) -> None:
         self.tasks: dict[str, Task] = {}
-        self._inputs = Inputs()  # of the plan that is being added
         self._scoring = Scoring()
 
     def add(
@@ -68,11 +68,10 @@ class Graph:
         slots: int,
         function: Callable[..., work.Files],
         *arguments: Any,
+        inputs: Inputs,
         needs: tuple[str, ...] = (),
-        inputs: Inputs | None = None,
     ) -> str:
         """Add a task unless it is there already, and return its key."""
-        inputs = inputs or self._inputs
         computed = [fd_env.__version__, function.__name__, arguments, needs, inputs]
         text = json.dumps(computed, default=_plain, sort_keys=True)
         key = hashlib.sha256(text.encode()).hexdigest()[:24]
@@ -83,7 +82,7 @@ class Graph:
 
     def add_plan(self, plan: Plan, folder: str) -> list[CaseTasks]:
         """The tasks of each case. Agents are written under ``folder``."""
-        self._inputs, self._scoring = plan.inputs, plan.experiment.scoring
+        self._scoring = plan.experiment.scoring
         names = [policy.name for policy in plan.experiment.policies]
         folders = dict(zip(names, safe_names(names), strict=True))
         added = []
@@ -94,11 +93,11 @@ class Graph:
 
     def add_power_rules(self, plan: Plan) -> list[list[str]]:
         """The tasks of each rule at each point."""
-        self._inputs = plan.inputs
+        add = partial(self.add, "power rules", inputs=plan.cell_inputs)
         experiment, first = plan.experiment, first_seed(TEST, plan.experiment.seed)
         return [
             [
-                self.add("power rules", len(seeds), work.pair_utilities, ruled, seeds)
+                add(len(seeds), work.pair_utilities, ruled, seeds)
                 for seeds in batches(cell, first, experiment.episodes)
             ]
             for cell in plan.cells
@@ -124,8 +123,9 @@ class Graph:
                 self.add(
                     *_size(case, config, seeds),
                     training.play_trained,
-                    plan.inputs,
+                    case.maker.inputs,
                     (config, seeds, self._scoring),
+                    inputs=case.maker.inputs,
                     needs=(key,),
                 )
                 for seeds in chunks
@@ -134,7 +134,8 @@ class Graph:
 
     def _play(self, case: Case, config: CellConfig, seeds: range, trials: tuple[str, ...]) -> str:
         arguments = case.maker, config, seeds, self._scoring
-        return self.add(*_size(case, config, seeds), work.play, *arguments, needs=trials)
+        size, inputs = _size(case, config, seeds), case.maker.inputs
+        return self.add(*size, work.play, *arguments, inputs=inputs, needs=trials)
 
     def _trials(self, plan: Plan, case: Case) -> tuple[str, ...]:
         makers = [
@@ -145,12 +146,14 @@ class Graph:
 
     def _bounds(self, plan: Plan, config: CellConfig, seeds: range) -> dict[str, list[str]]:
         cells = limit_cells(config) if plan.experiment.bound else {}
-        return {name: self._limit(name, cell, seeds) for name, cell in cells.items()}
+        return {
+            name: self._limit(name, cell, seeds, plan.cell_inputs) for name, cell in cells.items()
+        }
 
-    def _limit(self, name: str, cell: CellConfig, seeds: range) -> list[str]:
+    def _limit(self, name: str, cell: CellConfig, seeds: range, inputs: Inputs) -> list[str]:
         """Of the user's code and files only a channel's count, so a suite's parts share these."""
         own_channel = cell.channel_trace is not None or cell.channel_model not in CHANNEL_MODELS
-        inputs, slots = self._inputs if own_channel else Inputs(), cell.episode_slots
+        inputs, slots = inputs if own_channel else Inputs(), cell.episode_slots
         chunks = [seeds[n : n + _BOUND_EPISODES] for n in range(0, len(seeds), _BOUND_EPISODES)]
         return [
             self.add("bound", len(c) * slots, work.bound, name, cell, c, inputs=inputs)
@@ -163,6 +166,8 @@ class Graph:
         """The task that gives each seed's agent, and the trials that choose its setting."""
         assert case.validation is not None
         drops = case.validation, _validation_seeds(plan), self._scoring
+        inputs = case.maker.inputs
+        add = partial(self.add, inputs=inputs)
         parts = [case.recipe_for(trial) for trial in case.trials or [{}]]
         recipes = [recipe for recipe, _ in parts]
         distinct = [recipe for n, recipe in enumerate(recipes) if recipe not in recipes[:n]]
@@ -172,8 +177,8 @@ class Graph:
             needs: tuple[str, ...] = ()
             for stage in range(recipe.stages):
                 size = f"{case.name} (training)", recipe.steps // recipe.stages
-                arguments = recipe, (plan.experiment.seed, seed), stage, plan.inputs, drops
-                needs = (self.add(*size, training.train, *arguments, needs=needs),)
+                arguments = recipe, (plan.experiment.seed, seed), stage, inputs, drops
+                needs = (add(*size, training.train, *arguments, needs=needs),)
                 self._show(needs[0], run, EVENTS, *([] if case.trials else [AGENT]))
             last[seed] += needs
         if not case.trials:
@@ -181,14 +186,14 @@ class Graph:
 
         runs, size = list(map(distinct.index, recipes)), _size(case, *drops[:2])
         trials = tuple(
-            self.add(*size, training.try_setting, trial, play, plan.inputs, drops, needs=(keys[n],))
+            add(*size, training.try_setting, trial, play, inputs, drops, needs=(keys[n],))
             for trial, (_, play), n in zip(case.trials, parts, runs, strict=True)
             for keys in last.values()
         )
         agents = {}
         for seed, keys in last.items():
             needs = (*keys, *trials)
-            agents[seed] = self.add(case.name, 0, training.choose, case.trials, runs, needs=needs)
+            agents[seed] = add(case.name, 0, training.choose, case.trials, runs, needs=needs)
             self._show(agents[seed], f"{folder}/seed-{seed}/", AGENT)
         return agents, trials
 
@@ -200,7 +205,10 @@ class Graph:
         assert case.validation is not None
         cell, seeds = case.validation, _validation_seeds(plan)
         bounded = limit_cells(cell).get("bound") if plan.experiment.bound else None
-        references = {"bound": self._limit("bound", bounded, seeds) if bounded else []}
+        of_cell, of_scoring = plan.cell_inputs, plan.scoring_inputs
+        if _channel(cell) != _channel(case.config):  # then only the learner's inputs hold it
+            of_cell = of_scoring = case.maker.inputs
+        references = {"bound": self._limit("bound", bounded, seeds, of_cell) if bounded else []}
         if cell.demands.sum() <= 1 + 1e-9:
             jsmp = case._replace(name="reference JSMP", maker=Maker("jsmp", {}), trials=[])
             for other in plan.cases:
@@ -211,8 +219,13 @@ class Graph:
                     break
             if not isinstance(cell, NetworkConfig):
                 cell = cell.replace(actions="schedule")
+            jsmp = jsmp._replace(maker=jsmp.maker._replace(inputs=of_scoring))
             references["jsmp"] = [self._play(jsmp, cell, seeds, self._trials(plan, jsmp))]
         return references
+
+
+def _channel(config: CellConfig) -> tuple[Any, ...]:
+    return config.channel_trace, config.channel_model, config.channel_params
 
 
 def _size(case: Case, config: CellConfig, seeds: range) -> tuple[str, int]:

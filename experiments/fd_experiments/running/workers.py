@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from fd_experiments.running.work import Files
-from fd_experiments.user_code import Inputs, top_level
+from fd_experiments.user_code import Inputs
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 ONE_AT_A_TIME = threading.RLock()
@@ -49,17 +49,17 @@ def run_task(
             os.environ[name] = "1"
         if "torch" in sys.modules:
             sys.modules["torch"].set_num_threads(1)
-        with threadpool_limits(1), inputs.active() as opened:
-            try:
+        try:
+            with threadpool_limits(1), inputs.active():
                 files = function(needed, *arguments)
-            except Exception as error:
-                if top_level(type(error).__module__) not in inputs.modules:
-                    raise
-                # The process that hears of it could not import the user's own class of error.
-                kind = ValueError if isinstance(error, ValueError) else RuntimeError
-                raise kind(f"{type(error).__name__}: {error}") from error
-        inputs.check_unchanged(opened)
-        return Done(files, inputs.unlisted(opened))
+        except Exception as error:
+            if not inputs.has_loaded(type(error).__module__):
+                raise
+            # The process that hears of it could not import the user's own class of error.
+            kind = ValueError if isinstance(error, ValueError) else RuntimeError
+            raise kind(f"{type(error).__name__}: {error}") from error
+        inputs.check_unchanged()
+        return Done(files, inputs.unlisted())
 
 
 def available_cores() -> int:

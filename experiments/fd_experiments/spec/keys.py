@@ -53,6 +53,10 @@ def _grid(value: Any) -> Any:
 
 Options = Annotated[dict[str, Any], BeforeValidator(_options)]
 Grid = Annotated[dict[str, list[Any]], BeforeValidator(_grid)]
+Files = Annotated[
+    list[Annotated[str, Field(min_length=1)]] | None,
+    BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+]
 Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f]+$")]
 
 
@@ -119,6 +123,8 @@ class PolicySpec(_Section):
     """A built-in type (see fdcell list), or module:Class for your own."""
     path: str | list[str] | None = None
     """A saved agent, or the weights of a module:Class; a list has one for each training seed."""
+    files: Files = None
+    """The code and data of your own that it depends on: files or folders."""
     env: Options = {}
     """Options of the cell that differ for this policy. The channels stay the same."""
     params: Options = {}
@@ -198,6 +204,8 @@ class Experiment(_File):
     """Options of the cell with lists of values; every combination is a point."""
     policies: list[Annotated[PolicySpec, BeforeValidator(_policy)]] = Field([], max_length=100)
     """The policies to compare."""
+    files: Files = None
+    """Your own code and data that the cell, the metrics or all your policies depend on."""
     baseline: Name | None = None
     """The policy that gains are measured from; the first by default."""
     bound: bool = True

@@ -1,8 +1,9 @@
 """An experiment worked out in full and checked: every cell, and every policy in each of them."""
 
-from collections.abc import Container
+from collections.abc import Callable, Container
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from fd_agents.bounds import check_bound_size, coverage
 from fd_agents.recipes import LEARNERS, SHIPPED, CheckedLearner, Recipe, is_learner, with_suffix
@@ -15,6 +16,7 @@ from fd_env.config import (
     CellConfig,
     NetworkConfig,
     check_runs_in,
+    config_type,
 )
 from fd_env.core import OptionError, check_keys
 from fd_experiments.playing import Maker, batch_size, known_type
@@ -29,7 +31,17 @@ from fd_experiments.spec.cases import (
 from fd_experiments.spec.keys import Experiment, PolicySpec, Train
 from fd_experiments.spec.splits import TEST, TRAINING, VALIDATION, split_cell
 from fd_experiments.spec.yaml_reader import Where
-from fd_experiments.user_code import Finder, Inputs
+from fd_experiments.user_code import (
+    Finder,
+    Inputs,
+    Reading,
+    Uses,
+    absolute,
+    finder_for,
+    joined,
+    map_texts,
+    spelled,
+)
 
 MAX_POINTS, MAX_TRIALS, MAX_ROWS = 1000, 500, 2_000_000
 
@@ -43,6 +55,7 @@ POLICY_KEYS = (
 
 Layers = list[tuple[Where, dict[str, Any]]]
 """Options of the cell, each set with its place in the file. Later ones win."""
+Result = TypeVar("Result")
 
 
 class Plan(NamedTuple):
@@ -54,7 +67,11 @@ class Plan(NamedTuple):
     cells: list[CellConfig]
     cases: list[Case]
     inputs: Inputs
-    """The user's code and files that the results depend on."""
+    """All the user's code and files. Those of one policy are in its cases' ``maker``."""
+    cell_inputs: Inputs
+    """Those that the channels depend on."""
+    scoring_inputs: Inputs
+    """Those that the channels and the metrics depend on."""
 
 
 def _cell(layers: Layers, finder: Finder, env_id: str) -> CellConfig:
@@ -63,10 +80,11 @@ def _cell(layers: Layers, finder: Finder, env_id: str) -> CellConfig:
         if isinstance(name := options.get(key), str) and (key != "rate_model" or Path(name).suffix):
             options[key] = _path(name, finder.folder)
     try:
-        options["channel_params"] = finder.located(options.get("channel_params"))
-        for key in sorted(NETWORK_KEYS & options.keys()) if env_id != NETWORK_ID else ():
+        options["channel_params"] = map_texts(options.get("channel_params"), finder.located)
+        kind = config_type(env_id)
+        for key in sorted((NETWORK_KEYS - kind.model_fields.keys()) & options.keys()):
             raise OptionError((key,), f"is an option of a network; set env_id to {NETWORK_ID}")
-        config = (NetworkConfig if env_id == NETWORK_ID else CellConfig)(**options)
+        config = kind(**options)
         model_of(config)
         return config
     except OptionError as error:
@@ -78,23 +96,61 @@ def _path(name: str, folder: Path) -> Path:
     return (folder / Path(name.replace("\\", "/")).expanduser()).resolve()
 
 
-class _Planner:
-    def __init__(self, experiment: Experiment, folder: Path, unbuilt: Container[int]) -> None:
-        self._unbuilt = unbuilt
-        self.experiment, self.finder = experiment, Finder(folder)
-        self.folder = self.finder.folder
-        for index, spec in enumerate(experiment.policies):
-            with at("policies", index):
-                self._find_inputs(spec)
-        trainings = [spec.train.env for spec in experiment.policies if spec.train]
-        for options in (experiment.env, experiment.sweep, *trainings):
-            with at("env", "channel_model"):
-                self.finder.references(
-                    [options.get("channel_model"), options.get("channel_params")]
-                )
-        with at("metrics"):
-            self.finder.references(experiment.metrics)
-        self._named = self.finder.inputs()
+def _listed(names: list[str] | None, folder: Path) -> list[Path] | None:
+    """The paths under a key ``files``."""
+    if names is None:
+        return None
+    paths = [absolute(folder / spelled(name)) for name in names]
+    for index, path in enumerate(paths):
+        if not path.exists():
+            raise OptionError(("files", index), f"there is no {path}; it is relative to this file")
+    return paths
+
+
+def _agent_path(name: str, folder: Path) -> Path:
+    """``pretrained/NAME`` is a shipped agent, unless the user has such a path."""
+    path, shipped = _path(name, folder), name.removeprefix("pretrained/")
+    if shipped != name and shipped in pretrained_names() and not with_suffix(path).exists():
+        return SHIPPED / shipped
+    return path
+
+
+def _paths(spec: PolicySpec, folder: Path) -> tuple[Path, ...]:
+    paths = [_agent_path(name, folder) for name in spec.paths]
+    paths = [path if ":" in spec.type and path.exists() else with_suffix(path) for path in paths]
+    if len(set(paths)) < len(paths):
+        raise OptionError(("path",), "lists a path twice; give one for each training seed")
+    for path in paths:
+        if ":" in spec.type and not path.exists():
+            raise OptionError(("path",), f"there is no {path}; it is relative to this file")
+    return tuple(paths)
+
+
+def _cell_uses(*options: dict[str, Any]) -> Uses:
+    params = [one.get("channel_params") for one in options]
+    return Uses([[one.get("channel_model") for one in options], params], channel_params=params)
+
+
+def _policy_uses(experiment: Experiment, spec: PolicySpec, folder: Path) -> Uses:
+    """What a policy's tasks run: the policy itself, the channels and the metrics."""
+    cell = _cell_uses(experiment.env, experiment.sweep, spec.train.env if spec.train else {})
+    wrappers, paths = list(map(dict, spec.wrappers)), _paths(spec, folder)
+    is_class = ":" in spec.type
+    arguments = [spec.params, spec.tune] if is_class or paths else []
+    return cell._replace(
+        code=[spec.type, spec.params, spec.tune, wrappers, cell.code, experiment.metrics],
+        arguments=[[one["params"] for one in wrappers], arguments],
+        agents=() if is_class else paths,
+        weights=paths if is_class else (),
+        files=_listed(spec.files, folder),
+    )
+
+
+class _Planner(NamedTuple):
+    """Works out cells and cases, and tells a finder of the files that they use."""
+
+    experiment: Experiment
+    finder: Finder
 
     def cell(self, layers: Layers, split: int) -> CellConfig:
         experiment = self.experiment
@@ -103,8 +159,24 @@ class _Planner:
             self.finder.file(Path(config.channel_trace))
         return split_cell(config, split, experiment.episodes, experiment.validation_episodes)
 
-    def case(self, point: int, layers: Layers, index: int, spec: PolicySpec) -> Case:
-        here = ("policies", index)
+    def cells(self, points: list[Layers]) -> list[CellConfig]:
+        cells = [self.cell(layers, TEST) for layers in points]
+        for layers, cell in zip(points, cells, strict=True):
+            for index, rule in enumerate(self.experiment.power_rules):
+                with at("power_rules"):
+                    check_runs_in("this study", ["cell"], cell)
+                self.cell([*layers, (("power_rules", index), {"power": rule})], TEST)
+        return cells
+
+    def metrics(self, points: list[Layers]) -> None:
+        self.cells(points)
+        self.experiment.scoring.own_columns([])  # which loads them
+
+    def cases(self, points: list[Layers], index: int, build: bool) -> list[Case]:
+        return [self._case(point, layers, index, build) for point, layers in enumerate(points)]
+
+    def _case(self, point: int, layers: Layers, index: int, build: bool) -> Case:
+        here, spec = ("policies", index), self.experiment.policies[index]
         with at(*here, "type"):
             kind = known_type(spec.type)
         with at(*here):
@@ -131,7 +203,7 @@ class _Planner:
         self.experiment.scoring.check_plot(config, self.experiment.plot)
         trials = combinations(spec.tune, (*here, "tune"), MAX_TRIALS) if spec.tune else []
         validation = self.cell(layers, VALIDATION) if trials else None
-        maker = Maker(kind, spec.params, None, self._named, list(map(dict, spec.wrappers)))
+        maker = Maker(kind, spec.params, None, self.finder.inputs(), list(map(dict, spec.wrappers)))
         with at(*here):
             case = Case(point, spec.name, config, for_testing(maker, config), trials, validation)
         if spec.path is not None and (learner or not (kind == "saved" or ":" in kind)):
@@ -144,42 +216,12 @@ class _Planner:
         with at(*here):
             if kind == "saved" and spec.path is None:
                 raise ValueError("a saved agent needs a path")
-            if paths := tuple(map(str, self._paths(spec))):
+            if paths := tuple(map(str, _paths(spec, self.finder.folder))):
                 case = case._replace(maker=case.maker._replace(path=paths[0]))
                 case = case._replace(paths=paths if isinstance(spec.path, list) else ())
-            if index not in self._unbuilt:
+            if build:
                 check_policy(case)
         return case
-
-    def _agent_path(self, name: str) -> Path:
-        """``pretrained/NAME`` is a shipped agent, unless the user has such a path."""
-        path, shipped = _path(name, self.folder), name.removeprefix("pretrained/")
-        if shipped != name and shipped in pretrained_names() and not with_suffix(path).exists():
-            return SHIPPED / shipped
-        return path
-
-    def _paths(self, spec: PolicySpec) -> list[Path]:
-        paths = list(map(self._agent_path, spec.paths))
-        paths = [
-            path if ":" in spec.type and path.exists() else with_suffix(path) for path in paths
-        ]
-        if len(set(paths)) < len(paths):
-            raise OptionError(("path",), "lists a path twice; give one for each training seed")
-        return paths
-
-    def _find_inputs(self, spec: PolicySpec) -> None:
-        wrappers = list(map(dict, spec.wrappers))
-        self.finder.references([spec.type, spec.params, spec.tune, wrappers])
-        self.finder.paths([one["params"] for one in wrappers])
-        if ":" in spec.type or spec.path is not None:
-            self.finder.paths([spec.params, spec.tune])
-        for path in self._paths(spec):
-            if ":" not in spec.type:
-                self.finder.saved_agent(path)
-            elif path.exists():
-                self.finder.file(path)
-            else:
-                raise OptionError(("path",), f"there is no {path}; it is relative to this file")
 
     def _learner(
         self, case: Case, learner: CheckedLearner, layers: Layers, here: Where, spec: PolicySpec
@@ -219,30 +261,51 @@ def make_plan(experiment: Experiment, folder: Path, unbuilt: Container[int] = ()
     grid = combinations(experiment.sweep, ("sweep",), MAX_POINTS)
     runs = sum(len(p.train.seeds) if p.train else len(p.paths) or 1 for p in experiment.policies)
     _check_rows(len(grid) * experiment.episodes * runs)
-    planner, points, cells, cases = _Planner(experiment, folder, unbuilt), [], [], []
     preset: Layers = [(("env_id",), PRESETS.get(experiment.env_id, {})), (("env",), experiment.env)]
-    with planner.finder.trying():
-        for number, swept in enumerate(grid):
-            layers: Layers = [*preset, (("sweep",), swept)]
-            cells.append(cell := planner.cell(layers, TEST))
-            points.append({key: _label(value, getattr(cell, key)) for key, value in swept.items()})
-            if points[-1] in points[:-1]:
-                raise OptionError(("sweep",), f"lists the point {points[-1]} twice")
-            for index, spec in enumerate(experiment.policies):
-                cases.append(planner.case(number, layers, index, spec))
-            for index, rule in enumerate(experiment.power_rules):
-                with at("power_rules"):
-                    check_runs_in("this study", ["cell"], cell)
-                planner.cell([*layers, (("power_rules", index), {"power": rule})], TEST)
+    layers = [[*preset, (("sweep",), swept)] for swept in grid]
+    reading = Reading(folder)
+    shared = _listed(experiment.files, reading.folder)
+
+    def found(
+        where: Where, uses: Uses, work: Callable[[_Planner], Result]
+    ) -> tuple[Result, Inputs]:
+        """Do some planning as a trial run of the code that it uses."""
+        with at(*where):
+            finder = finder_for(reading, uses, shared)
+        result = finder.trying(lambda: work(_Planner(experiment, finder)))
+        with at(*where):
+            if (inputs := finder.inputs()).listed:
+                inputs.unlisted()  # which refuses them
+        return result, inputs
+
+    uses = _cell_uses(experiment.env, experiment.sweep)
+    cells, of_cell = found(("env", "channel_model"), uses, lambda planner: planner.cells(layers))
+    points: list[dict[str, Any]] = []
+    for swept, cell in zip(grid, cells, strict=True):
+        points.append({key: _label(value, getattr(cell, key)) for key, value in swept.items()})
+        if points[-1] in points[:-1]:
+            raise OptionError(("sweep",), f"lists the point {points[-1]} twice")
     if experiment.power_rules:
         if any(cell.num_users < 2 for cell in cells):
             raise OptionError(("power_rules",), "need pairs of users; raise num_users")
         pairs = sum(cell.num_users * (cell.num_users - 1) for cell in cells)
         _check_rows(pairs * experiment.episodes * len(experiment.power_rules))
-    inputs = planner.finder.inputs()
-    own = inputs if inputs.import_folders else Inputs()  # only users' code and agents need them
-    cases = [case._replace(maker=case.maker._replace(inputs=own)) for case in cases]
-    return Plan(experiment, points, cells, cases, inputs)
+    of_scoring = of_cell
+    if experiment.metrics:
+        uses = uses._replace(code=[uses.code, experiment.metrics])
+        _, of_scoring = found(("metrics",), uses, lambda planner: planner.metrics(layers))
+
+    cases, parts = [], [of_cell, of_scoring]
+    for index, spec in enumerate(experiment.policies):
+        with at("policies", index):
+            uses = _policy_uses(experiment, spec, reading.folder)
+        work = partial(_Planner.cases, points=layers, index=index, build=index not in unbuilt)
+        own, inputs = found(("policies", index), uses, work)
+        cases += [case._replace(maker=case.maker._replace(inputs=inputs)) for case in own]
+        parts.append(inputs)
+    cases.sort(key=lambda case: case.point)
+    with at("policies"):
+        return Plan(experiment, points, cells, cases, joined(reading.token, parts), *parts[:2])
 
 
 def _check_rows(rows: int) -> None:

@@ -28,6 +28,8 @@ def json_schema() -> dict[str, Any]:
     definitions["Cell"] = cell
     for section in (top, policy["properties"], train):
         section["env"] = {"description": section["env"]["description"], "$ref": "#/$defs/Cell"}
+    for section in (top, policy["properties"]):
+        section["files"] = _or(section["files"], text)
     lists = {key: {"type": "array", "items": value} for key, value in options.items()}
     top["sweep"] |= {"properties": lists, "additionalProperties": False}
     top["metrics"] = _or(top["metrics"], {"type": "array", "items": text})

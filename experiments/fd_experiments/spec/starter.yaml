@@ -15,8 +15,8 @@ policies:
   - jsmp
   - optimal
   - {name: half-duplex, type: jsmp, env: {modes: [hd]}}
-  # Your own class, from my_policy.py beside this file:
-  # - my_policy:MyPolicy
+  # Your own class, with the code and data that it depends on, relative to this file:
+  # - {type: my_policy:MyPolicy, files: [my_policy.py]}
   # An agent trained here (needs the train extra); params go to Stable-Baselines3:
   # - {name: ppo, type: ppo, train: {steps: 5e5, seeds: 3}, params: {learning_rate: 3e-3}}
 

@@ -1,8 +1,24 @@
-"""Users' code and files: found, fingerprinted, kept apart, and shipped to workers."""
+"""Users' code and files: listed, fingerprinted, kept apart, and shipped to workers."""
 
-from fd_experiments.user_code.finding import Finder
-from fd_experiments.user_code.inputs import Inputs, digest, hash_of
-from fd_experiments.user_code.modules import top_level
+from fd_experiments.user_code.files import absolute, digest, hash_of, map_texts, spelled
+from fd_experiments.user_code.finding import Uses, finder_for
+from fd_experiments.user_code.inputs import Inputs, joined
+from fd_experiments.user_code.listing import Finder, Reading
 from fd_experiments.user_code.shipping import local, local_cell, shipped
 
-__all__ = ["Finder", "Inputs", "digest", "hash_of", "local", "local_cell", "shipped", "top_level"]
+__all__ = [
+    "Finder",
+    "Inputs",
+    "Reading",
+    "Uses",
+    "absolute",
+    "digest",
+    "finder_for",
+    "hash_of",
+    "joined",
+    "local",
+    "local_cell",
+    "map_texts",
+    "shipped",
+    "spelled",
+]

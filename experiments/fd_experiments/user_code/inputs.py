@@ -1,43 +1,28 @@
-"""The users' code and files that an experiment depends on, and the context that they run in."""
+"""The users' code and files that a task depends on, and the context that they run in."""
 
 import hashlib
-import json
 import os
+import sys
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, chdir, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, chdir, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fd_experiments.user_code.importing import importable, loaded_by
-from fd_experiments.user_code.modules import files_in
-from fd_experiments.user_code.opening import Opened, watching
+from fd_experiments.user_code.files import absolute, digest, hash_of, map_texts, stamp
+from fd_experiments.user_code.modules import (
+    from_sources,
+    kept_apart,
+    loaded_by,
+    top_level,
+    users_among,
+)
 from fd_experiments.user_code.shipping import local
-from fd_experiments.user_code.texts import map_texts
 
 _ONE_THREAD = threading.RLock()  # a process has one sys.modules and one working directory
-_active: list[tuple[str, Opened]] = []
-
-
-def digest(path: Path) -> str | None:
-    """The SHA-256 of a file, or None if it is gone."""
-    if not path.is_file():
-        return None
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def hash_of(value: Any) -> str:
-    """The SHA-256 of plain data."""
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
-
-
-def stamp(path: Path) -> tuple[int, ...]:
-    """What changes whenever a file is written, and is quicker to get than its digest."""
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+_active: list[str] = []  # tokens
 
 
 class File(NamedTuple):
@@ -52,21 +37,25 @@ class File(NamedTuple):
 
 @dataclass(frozen=True)
 class Inputs:
-    """What ``finding.Finder`` found. Paths are absolute, on the machine that read the file."""
+    """What a ``Finder`` found. Paths are absolute, on the machine that read the experiment."""
 
     token: str = ""
-    """Names this reading of the experiment. No two readings share a loaded module."""
+    """Inputs with different tokens share no loaded module. A plan's starts those of its parts."""
     files: dict[str, File] = field(default_factory=dict)
     modules: dict[str, str] = field(default_factory=dict)
     """The file or folder of each top-level module."""
     import_folders: tuple[str, ...] = ()
-    """Where modules are looked for whose names only show when the code runs."""
+    """Where modules are looked for. Without any, no code of the user's can run."""
     installed: dict[str, str] = field(default_factory=dict)
     """A digest of each installed package that the experiment names. Workers have their own."""
     paths: dict[str, tuple[str, str]] = field(default_factory=dict)
     """Texts in ``params`` that would not lead to their file as they stand: folder and name."""
     directory: str | None = None
     """The working directory, if relative paths are in use."""
+    listed: bool = False
+    """Whether they come from ``files:``, so that any other module of the user's is refused."""
+    watcher: Callable[..., AbstractContextManager[None]] | None = None
+    """For code that is not listed: what notes its imports and its files while it runs."""
 
     @cached_property
     def fingerprint(self) -> str:
@@ -74,58 +63,75 @@ class Inputs:
         return hash_of([[(f.name, f.digest) for f in self.files.values()], self.installed])
 
     @contextmanager
-    def active(self) -> Iterator[Opened]:
-        """Make exactly this code importable, and note what it opens. It may be entered twice."""
+    def active(self) -> Iterator[None]:
+        """Make exactly this code importable. It may be entered twice, or inside its plan's."""
         if not self.import_folders:
-            yield Opened({}, set())
+            yield
             return
         with _ONE_THREAD, ExitStack() as stack:
-            if not _active or _active[-1][0] != self.token:
-                _active.append((self.token, Opened({}, set())))
+            if not (_active and self.token.startswith(_active[-1])):
+                _active.append(self.token)
                 stack.callback(_active.pop)
-                self._enter(stack, _active[-1][1])
-            yield _active[-1][1]
+                self._enter(stack)
+            if self.directory is not None:
+                stack.enter_context(chdir(local(self.directory)))
+            yield
 
-    def _enter(self, stack: ExitStack, opened: Opened) -> None:
-        loaded = loaded_by(self.token)
-        places = {name: Path(local(place)) for name, place in self.modules.items()}
+    def _enter(self, stack: ExitStack) -> None:
+        loaded, folders = loaded_by(self.token), list(map(local, self.import_folders))
         sources = {local(p): f.source for p, f in self.files.items() if f.source is not None}
-        folders = [local(folder) for folder in self.import_folders]
-        stack.enter_context(importable(places, sources, folders, loaded))
-        stack.enter_context(watching(loaded.places, opened))
-        if self.directory is not None:
-            stack.enter_context(chdir(local(self.directory)))
+        if self.listed:  # a module that the caller has loaded must not slip in unlisted
+            names, path = [*users_among(list(sys.modules))], [*folders, *sys.path]
+            stack.enter_context(from_sources(sources))
+        else:
+            names, path = [*self.modules], [*sys.path, *folders]
+        stack.enter_context(kept_apart(names, path, loaded))
+        if self.watcher:
+            places = {name: Path(local(place)) for name, place in self.modules.items()}
+            stack.enter_context(self.watcher(places, sources, folders, path, loaded))
 
     def localise(self, params: Any) -> Any:
         """Arguments whose paths lead to their files, inside ``active`` on any machine."""
         paths = {text: local(at) + os.sep + name for text, (at, name) in self.paths.items()}
         return map_texts(params, lambda text: paths.get(text, text))
 
-    def unlisted(self, opened: Opened) -> list[str]:
-        """The files that a task used and that reading the experiment did not show."""
-        places = loaded_by(self.token).places.values() if self.import_folders else ()
-        pinned = set(map(local, self.modules.values()))
-        late = [place for place in places if str(place) not in pinned]
-        code = [file for place in late for file in files_in(place) if file.suffix == ".py"]
-        known = set(map(local, self.files))
-        return [  # a relative name stays so: a later run may start in another directory
+    def has_loaded(self, module: str) -> bool:
+        """Whether a module is the user's, and so out of reach outside ``active``."""
+        return top_level(module) in loaded_by(self.token).places
+
+    def unlisted(self) -> list[str]:
+        """The other files that the code has used in this process. Under ``files:`` it may not.
+
+        Those of earlier tasks count too, since a module may keep what it has read.
+        """
+        loaded, known = loaded_by(self.token), set(map(local, self.files))
+        code = [vars(module).get("__file__") for module in loaded.modules.values()]
+        used = loaded.read | {absolute(file): False for file in code if file}
+        others = [  # a relative name stays so: a later run may start in another directory
             os.path.relpath(path) if relative and self.directory is None else str(path)
-            for path, relative in (opened.read | dict.fromkeys(code, False)).items()
+            for path, relative in used.items()
             if str(path) not in known
         ]
+        if others and self.listed:
+            names = [os.path.relpath(path, local(str(self.directory))) for path in others]
+            raise ValueError(
+                f"{names[0]} is imported but not listed, so an edit to it would go unnoticed; "
+                f"add it, as in 'files: [{', '.join(names)}]'"
+            )
+        return others
 
-    def check_unchanged(self, opened: Opened) -> None:
+    def check_unchanged(self) -> None:
         """Refuse a result that may have come from other data than its key stands for."""
+        written = loaded_by(self.token).written
         for name, file in self.files.items():
-            if file.source is None and local(name) == name and Path(name) not in opened.written:
-                path = Path(name)
+            if file.source is None and local(name) == name and (path := Path(name)) not in written:
                 if not path.is_file():
                     raise ValueError(f"{name} is gone, or out of a worker's reach")
                 if stamp(path) != file.stamp and digest(path) != file.digest:
                     raise _changed(name)
 
     def contents(self) -> dict[str, bytes | None]:
-        """What a machine without this disk needs, for ``shipping.unpack``."""
+        """What a machine without this disk needs, for ``shipped``."""
         folders = filter(None, [*self.import_folders, self.directory])
         contents: dict[str, bytes | None] = dict.fromkeys(folders)
         for name, file in self.files.items():
@@ -139,3 +145,27 @@ class Inputs:
 
 def _changed(name: str) -> ValueError:
     return ValueError(f"{name} changed during the run; put it back, or start anew in another --out")
+
+
+def add_module(modules: dict[str, str], name: str, place: str | Path) -> None:
+    """Note where a top-level module is, unless its name is taken."""
+    if modules.setdefault(name, str(place)) != str(place):
+        raise ValueError(f"two modules are named {name}: {modules[name]} and {place}; rename one")
+
+
+def joined(token: str, parts: Sequence[Inputs]) -> Inputs:
+    """The inputs of a whole plan, from those of its cell and its policies."""
+    modules: dict[str, str] = {}
+    for part in parts:
+        for name, place in part.modules.items():
+            add_module(modules, name, place)
+    return Inputs(
+        token,
+        {path: file for part in parts for path, file in part.files.items()},
+        modules,
+        tuple(dict.fromkeys(folder for part in parts for folder in part.import_folders)),
+        {name: code for part in parts for name, code in part.installed.items()},
+        directory=next((part.directory for part in parts if part.directory), None),
+        listed=any(part.listed for part in parts),
+        watcher=next((part.watcher for part in parts if part.watcher), None),
+    )

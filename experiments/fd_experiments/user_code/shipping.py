@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from fd_env.config import CellConfig
-from fd_experiments.user_code.texts import map_texts
+from fd_experiments.user_code.files import map_texts
 
 _root: Path | None = None  # on a cluster's worker: where the running task's files are
 
@@ -16,10 +16,13 @@ def _under(root: Path, path: str) -> Path:
     return root.joinpath("".join(filter(str.isalnum, pure.drive)), *pure.parts[1:])
 
 
-def unpack(root: Path, files: Mapping[str, bytes | None]) -> None:
-    """Put files, given by absolute path, where ``local`` finds them. None stands for a folder."""
+@contextmanager
+def shipped(root: Path, files: Mapping[str, bytes | None]) -> Iterator[None]:
+    """For one task, put files where ``local`` finds them. The copies stay for later tasks.
+
+    The files are given by absolute path, and None stands for a folder.
+    """
     global _root
-    _root = root
     for path, data in files.items():
         copy = _under(root, path)
         if data is None:
@@ -29,14 +32,8 @@ def unpack(root: Path, files: Mapping[str, bytes | None]) -> None:
             partial = copy.with_name(f".{copy.name}.partial")
             partial.write_bytes(data)
             partial.replace(copy)
-
-
-@contextmanager
-def shipped(root: Path, files: Mapping[str, bytes | None]) -> Iterator[None]:
-    """``unpack`` for one task. The copies stay on the disk for the run's later tasks."""
-    global _root
+    _root = root
     try:
-        unpack(root, files)
         yield
     finally:
         _root = None

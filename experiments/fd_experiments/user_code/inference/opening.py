@@ -7,25 +7,19 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from types import FrameType
-from typing import Any, NamedTuple
+from typing import Any
 
 import fd_agents
 import fd_env
-from fd_experiments.user_code.modules import absolute, is_installed, top_level
+from fd_experiments.user_code.files import absolute
+from fd_experiments.user_code.modules import Loaded, is_installed, top_level
 
 _SYSTEM = ("/dev/", "/etc/", "/proc/", "/sys/", "/usr/lib/", "/usr/share/")
 _CACHES = (".pyc", ".nbi", ".nbc")
-_OURS = [Path(file).parent for file in (fd_env.__file__, fd_agents.__file__, Path(__file__).parent)]
-
-
-class Opened(NamedTuple):
-    """Files by their first use: one that is written first is an output."""
-
-    read: dict[Path, bool]  # and whether it was named relative to the working directory
-    written: set[Path]
-
-
-_watches: list[tuple[Container[str], Opened]] = []
+_OURS = [
+    Path(file).parent for file in (fd_env.__file__, fd_agents.__file__, Path(__file__).parents[1])
+]
+_watches: list[Loaded] = []
 
 
 def _users_file(modules: Container[str]) -> Path | None:
@@ -48,16 +42,17 @@ def _is_data(path: Path, caller: Path) -> bool:
 
 
 def _note(event: str, arguments: tuple[Any, ...]) -> None:
+    """Sort a file by its first use: one that is written first is an output."""
     if event != "open" or not _watches or isinstance(arguments[0], int):
         return
-    (modules, opened), name = _watches[-1], os.fsdecode(arguments[0])
-    if (caller := _users_file(modules)) is None:
+    loaded, name = _watches[-1], os.fsdecode(arguments[0])
+    if (caller := _users_file(loaded.places)) is None:
         return
-    if _is_data(path := absolute(name), caller) and path not in opened.written:
+    if _is_data(path := absolute(name), caller) and path not in loaded.written:
         if not arguments[2] & (os.O_WRONLY | os.O_CREAT):
-            opened.read[path] = opened.read.get(path, False) or not Path(name).is_absolute()
-        elif path not in opened.read:
-            opened.written.add(path)
+            loaded.read[path] = loaded.read.get(path, False) or not Path(name).is_absolute()
+        elif path not in loaded.read:
+            loaded.written.add(path)
 
 
 @cache
@@ -66,10 +61,10 @@ def _listen() -> None:
 
 
 @contextmanager
-def watching(modules: Container[str], opened: Opened) -> Iterator[None]:
-    """Note the files that some top-level modules open, directly or through a library."""
+def noting_files(loaded: Loaded) -> Iterator[None]:
+    """Note the files that the loaded modules open, directly or through a library."""
     _listen()
-    _watches.append((modules, opened))
+    _watches.append(loaded)
     try:
         yield
     finally:
