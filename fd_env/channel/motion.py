@@ -42,12 +42,12 @@ class Waypoints:
         starts: Floats,
         rooms: Floats | None = None,
     ) -> None:
-        self._starts, self._pace = starts, (config.speed_kmh or 0) / 3600 * config.slot_ms
+        self._starts, self._step_m = starts, (config.speed_kmh or 0) / 3600 * config.slot_ms
         self._legs: list[tuple[Floats, Floats, Floats]] = []  # metres before it, length, heading
         rngs, half = streams(episodes, Stream.MOTION), config.cell_size_m / 2
         corners = [(-half, half)] * len(rngs) if rooms is None else rooms
         here, walked = starts, np.zeros(starts.shape[:2])
-        while walked.min() < self._pace * config.episode_slots:
+        while walked.min() < self._step_m * config.episode_slots:
             shape = _LEGS_AT_ONCE, config.num_users, 2
             drawn = [
                 rng.uniform(low, high, shape)
@@ -65,7 +65,7 @@ class Waypoints:
                 here, walked = np.where(taken[..., None], goals, here), walked + lengths * taken
 
     def at(self, slots: Ints) -> Floats:
-        out, metres = Still(self._starts).at(slots), self._pace * slots[:, None]
+        out, metres = Still(self._starts).at(slots), self._step_m * slots[:, None]
         for before, lengths, headings in self._legs:
             if (begun := before.min(axis=1) < metres.max()).any():
                 along = np.clip(metres - before[begun, None], 0, lengths[begun, None])

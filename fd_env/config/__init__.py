@@ -21,6 +21,7 @@ from fd_env.config.network import (
 )
 from fd_env.config.options import MAX_POWER_LEVELS
 from fd_env.config.presets import PRESETS
+from fd_env.config.track_options import TRACK_OPTIONS
 
 __all__ = [
     "CHANNEL_MODELS",
@@ -33,6 +34,7 @@ __all__ = [
     "OFFICE_DEFAULTS",
     "PRESETS",
     "RATE_MODELS",
+    "TRACK_OPTIONS",
     "USUAL_GAINS_DB",
     "CellConfig",
     "NetworkConfig",

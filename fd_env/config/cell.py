@@ -10,9 +10,10 @@ from fd_env.config.channel_options import (
     OFFICE_DEFAULTS,
 )
 from fd_env.config.conflicts import check_conflicts
-from fd_env.config.data.doubts import OwnData, dumped
 from fd_env.config.data.tracks import Tracks
+from fd_env.config.doubts import dumped, marks, warn_of_doubts
 from fd_env.config.options import Options
+from fd_env.config.track_options import TRACK_OPTIONS
 from fd_env.core import (
     check_keys,
     explain,
@@ -26,11 +27,14 @@ class CellConfig(Options):
     def __init__(self, **options: Any) -> None:
         self._fill(options)
         left_out = CellConfig.model_fields.keys() - options.keys()
-        is_dump = left_out <= {"channel_trace", "trace_episodes"}  # an agent's card lacks these
-        _own_data(self).warn(known=dumped if is_dump else ())
+        # An agent's card lacks the trace, and any dump may lack the track options.
+        is_dump = left_out <= {"channel_trace", "trace_episodes", *TRACK_OPTIONS}
+        warn_of_doubts(self, known=dumped if is_dump else ())
 
     def _fill(self, options: dict[str, Any]) -> None:
         check_keys(options, type(self).model_fields)
+        if isinstance(tracks := options.get("tracks"), Tracks):
+            options = {**tracks.options, **options}
         try:
             super().__init__(**{key: _plain(value) for key, value in options.items()})
         except ValidationError as error:
@@ -52,13 +56,17 @@ class CellConfig(Options):
         """A checked copy with some options changed."""
         copy = type(self).__new__(type(self))
         copy._fill({**self.model_dump(exclude_unset=True), **changes})
-        _own_data(copy).warn(known=_own_data(self).marks())
+        warn_of_doubts(copy, known=marks(self))
         return copy
 
     def model_dump(self, **how: Any) -> dict[str, Any]:
-        """The options as a dict, from which the config is rebuilt without its warnings."""
-        dumped.update(_own_data(self).marks())
-        return super().model_dump(**how)
+        """The options as a dict, from which the config is rebuilt without its warnings.
+
+        A track option is left out unless it is used, so that earlier releases read the dict too.
+        """
+        dumped.update(marks(self))
+        options = super().model_dump(**how)
+        return {k: v for k, v in options.items() if v is not None or k not in TRACK_OPTIONS}
 
 
 def _plain(value: Any) -> Any:
@@ -70,10 +78,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple | set | frozenset):
         return [_plain(item) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def _own_data(config: CellConfig) -> OwnData:
-    return OwnData(*(getattr(config, name) for name in OwnData._fields))
 
 
 def config_of(source: Any) -> CellConfig:

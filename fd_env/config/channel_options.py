@@ -1,4 +1,4 @@
-"""The types of the options that take a channel model, its arguments, tracks and a trace."""
+"""The types of the options that take a channel model, its arguments and a trace."""
 
 import json
 import os
@@ -11,7 +11,6 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
 from fd_env.config.data.held import Held, HeldArrays, HeldObject, Params, is_label
-from fd_env.config.data.tracks import Tracks, read_tracks
 from fd_env.core import lower_case, suggest
 
 CHANNEL_MODELS = ("paper", "inh_office")
@@ -77,31 +76,26 @@ def _read_trace(value: Any) -> str | HeldArrays | None:
     return str(Path(value).resolve())
 
 
-def _dump(value: Any, info: Any) -> Any:
+def dump_held(value: Any, info: Any) -> Any:
+    """An option as it is, except that JSON holds a label in place of an object."""
     return repr(value) if isinstance(value, Held) and info.mode_is_json() else value
 
 
 ModelOption = Annotated[
     str | HeldObject,
     PlainValidator(_read_model),
-    PlainSerializer(_dump),
+    PlainSerializer(dump_held),
     WithJsonSchema({"type": "string", "examples": [*CHANNEL_MODELS, "module:Class"]}),
 ]
 ParamsOption = Annotated[
     Params | None,
     PlainValidator(_read_params),
-    PlainSerializer(_dump),
+    PlainSerializer(dump_held),
     WithJsonSchema({"type": ["object", "null"]}),
-]
-TracksOption = Annotated[
-    Tracks | str | None,
-    PlainValidator(read_tracks),
-    PlainSerializer(_dump),
-    WithJsonSchema({"type": ["string", "array", "null"]}),
 ]
 TraceOption = Annotated[
     str | HeldArrays | None,
     PlainValidator(_read_trace),
-    PlainSerializer(_dump),
+    PlainSerializer(dump_held),
     WithJsonSchema({"type": ["string", "null"]}),
 ]

@@ -10,6 +10,7 @@ from fd_env.config.channel_options import (
 from fd_env.config.data.traces import Trace, read_trace, usable_episodes
 from fd_env.config.data.tracks import Tracks
 from fd_env.config.options import MAX_USERS, Options
+from fd_env.config.track_options import TRACK_OPTIONS
 from fd_env.core import (
     Floats,
     OptionError,
@@ -34,6 +35,9 @@ def check_conflicts(config: Options) -> None:
     if config.channel_params and config.channel_model in CHANNEL_MODELS:
         problem = f"are for your own class; {config.channel_model} takes the cell's options"
         raise OptionError(("channel_params",), problem)
+    for key in TRACK_OPTIONS:
+        if config.tracks is None and getattr(config, key) is not None:
+            raise OptionError((key,), "says how to read tracks; give tracks, or leave it out")
     if config.channel_trace is not None:
         if config.channel_model not in CHANNEL_MODELS:
             raise OptionError(("channel_model",), "a channel_trace takes its place; leave one out")
@@ -61,11 +65,13 @@ def _check_model(config: Options) -> None:
         if config.positions is not None or config.num_hotspots:
             raise OptionError(("tracks",), "place the users; leave positions and num_hotspots out")
         if (count := len(config.tracks.tracks)) > MAX_USERS:
-            problem = f"follow {count} users, over the limit of {MAX_USERS}; time comes first"
+            fix = "choose some with track_users, and check that time comes first"
+            problem = f"follow {count} users, over the limit of {MAX_USERS}; {fix}"
             raise OptionError(("tracks",), problem)
-        config.tracks.check(
-            config.num_users, config.cell_size_m, config.episode_slots, config.slot_ms
-        )
+        if count != config.num_users:
+            problem = f"follow {count} users, but num_users is {config.num_users}"
+            raise OptionError(("tracks",), f"{problem}; leave it out, or choose with track_users")
+        config.tracks.check(config.cell_size_m, config.episode_slots, config.slot_ms)
     check_means(config, config.num_users + 1)
 
 
@@ -80,7 +86,8 @@ def check_means(config: Options, nodes: int) -> None:
 def load_trace(config: Options) -> tuple[Trace, range]:
     """A config's trace, and which of its episodes the config uses."""
     if config.trace_units is None:
-        raise OptionError(("trace_units",), "say what the trace holds: linear, db or complex")
+        problem = "say what the trace holds: linear, db, amplitude or complex"
+        raise OptionError(("trace_units",), problem)
     assert config.channel_trace is not None
     trace = read_trace(config.channel_trace, config.trace_units, config.num_users)
     return trace, usable_episodes(trace, config.episode_slots, config.trace_episodes)

@@ -6,15 +6,16 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from fd_env.config.channel_options import (
-    ModelOption,
-    ParamsOption,
-    TraceOption,
-    TracksOption,
-)
+from fd_env.config.channel_options import ModelOption, ParamsOption, TraceOption
 from fd_env.config.data.positions import read_positions
 from fd_env.config.data.rate_tables import RATE_MODELS, RateTable, read_rate_model
 from fd_env.config.data.tracks import Tracks
+from fd_env.config.track_options import (
+    TrackColumnsOption,
+    TracksOption,
+    TrackTimeUnitOption,
+    TrackUsersOption,
+)
 from fd_env.core import (
     DEFAULT_MODES,
     MODE_CODES,
@@ -77,6 +78,15 @@ class Options(BaseModel):
     """The users' speed. It correlates fading in time; without it fading is new each slot."""
     motion: Annotated[Literal["still", "waypoints"], AnyCase] = "still"
     """Whether users stay where they were dropped, or walk at speed_kmh by random waypoints."""
+    track_columns: TrackColumnsOption = None
+    """The heading, or the number from 0, of each of time, user, x and y in tracks, as a dict."""
+    track_time_unit: TrackTimeUnitOption = None
+    """The unit of their times, if not s: ms, us, ns, min, h, or the seconds of one frame."""
+    track_station: tuple[Real, Real] | None = None
+    """The base station's (x, y) in their coordinates, if not (0, 0)."""
+    track_users: TrackUsersOption = None
+    """The names or numbers of the users to take from them, if not all."""
+    # Fields are read in order, and reading tracks needs the four above.
     tracks: TracksOption = None
     """Users' own paths: a CSV file or a table of (time, user, x, y), or an array (slots, K, 2)."""
     fading: Annotated[Literal["rayleigh", "jakes", "rician"], AnyCase] = "rayleigh"
@@ -87,8 +97,8 @@ class Options(BaseModel):
     """Length of a slot."""
     channel_trace: TraceOption = None
     """Gains G (T, K) and H (T, K, K) in place of the model: a .npz or .mat file, or a dict."""
-    trace_units: Annotated[Literal["linear", "db", "complex"] | None, AnyCase] = None
-    """What the trace holds: linear power gains, gains in dB, or complex coefficients."""
+    trace_units: Annotated[Literal["linear", "db", "amplitude", "complex"] | None, AnyCase] = None
+    """What the trace holds: linear power gains, gains in dB, amplitudes or complex coefficients."""
     trace_episodes: tuple[Whole, Whole] | None = None
     """(first, count): use only these of the trace's episodes."""
     episode_slots: Whole = Field(2000, ge=1, le=1_000_000)
@@ -199,12 +209,12 @@ class Options(BaseModel):
     @property
     def update_slots(self) -> int:
         """How long mean gains hold: while the fastest user covers 10 cm, or the whole episode."""
-        pace = (self.speed_kmh or 0) / 3600 * self.slot_ms * self.moves
+        step_m = (self.speed_kmh or 0) / 3600 * self.slot_ms * self.moves
         if isinstance(self.tracks, Tracks):
-            pace = self.tracks.paces(self.slot_ms).max(initial=0)
-        if pace * self.episode_slots <= _UPDATE_M:
+            step_m = self.tracks.metres_per_slot(self.slot_ms).max(initial=0)
+        if step_m * self.episode_slots <= _UPDATE_M:
             return self.episode_slots
-        return max(1, int(round(_UPDATE_M / pace, 6)))
+        return max(1, int(round(_UPDATE_M / step_m, 6)))
 
     @property
     def rate_table(self) -> RateTable:

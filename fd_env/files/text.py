@@ -5,7 +5,6 @@ import re
 import warnings
 from pathlib import Path
 
-MAX_BYTES = 1_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -14,15 +13,15 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """A small text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line endings."""
+def read_text(path: Path, max_mb: int = 1) -> str:
+    """A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line endings."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(max_mb * 10**6 + 1)
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise ValueError(f"{path} is over the limit of 1 MB; is it the right file?")
+    if len(data) > max_mb * 10**6:
+        raise ValueError(f"{path} is over the limit of {max_mb} MB; is it the right file?")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and data.count(0) > len(data) // 4:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"

@@ -137,11 +137,10 @@ def test_tracks_are_the_same_in_every_form(tmp_path):
     ("rows", "message"),
     [
         ([*ROWS[:4], (2, 0, 21, 0), *ROWS[5:]], r"line 6: user 0 at \(21, 0\) is outside"),
-        ([*ROWS[:3], *ROWS[4:]], "line 6: user 1 has a gap of 2 s"),
         ([*ROWS[:3], (1, 1, "", 6), *ROWS[4:]], "line 5: x must be a plain number"),
         ([*ROWS[:3], (1, "", 8, 6), *ROWS[4:]], "line 5: user is missing"),
         ([*ROWS[:3], (1, 7, 8, 6), *ROWS[4:]], "line 5: user 7 has no other row"),
-        (ROWS[1:], "line 3: user 0 starts 1 s after"),
+        (ROWS[1:], "line 7: user 0 ends after 5 slots of 500 ms, which is too short"),
         (ROWS[:6], "line 6: user 0 ends after 5 slots of 500 ms, which is too short"),
         ([*ROWS, ROWS[0]], "line 10: user 0 has a second row"),
     ],

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from fd_env import CellConfig
-from fd_env.config.data import doubts
+from fd_env.config import doubts
 
 pytestmark = pytest.mark.filterwarnings("error")
 PLAN, TABLE = ((6.5, -1), (0, 12.25)), ((-3, 0.5), (4.5, 1.75))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from fd_env import CellConfig
+from fd_env import CellConfig, FDCellEnv, export_trace
 from fd_env.channel.sources import episode_gains
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -77,6 +77,7 @@ def test_every_format_gives_the_same_gains(load, save):
         ({"G": G, "H": H, "units": ""}, "linear"),
         ({"G": 10 * np.log10(G), "H": 10 * np.log10(H), "units": "dB"}, "db"),
         (COMPLEX, "complex"),
+        ({"G": G**0.5, "H": H**0.5}, "amplitude"),
         ({"run": {"name": "hall", "data": {"G": G, "H": H}}, "other": G}, "linear"),
         ({"G": G.T, "H": H.transpose(1, 2, 0)}, "linear"),
         ({"G": G, "H": H.transpose(1, 2, 0)}, "linear"),
@@ -134,6 +135,8 @@ def test_complex_g_goes_with_a_real_h_of_zeros(load):
         ({"G": 0 * G - 60, "H": 0 * H}, "db", r"H\[0, 0, 1\] is 0 dB.*-inf"),
         ({"G": G * 1e6, "H": H}, "linear", "typical gain in G"),
         ({"G": G, "H": H, "mean_G": G[0] ** 0.5}, "linear", r"mean_G is \+29 dB from"),
+        ({"G": 0 * G + 1e-4, "H": H}, "linear", "SNR is 58 dB"),  # 2.39 dBm - 40 dB + 96 dBm
+        ({"G": 0 * G + 1e-7, "H": H}, "amplitude", "SNR is -42 dB"),
         ({"G": G, "H": H, "meanG": G[0]}, "linear", "meanG is not read"),
         ({"G": G, "H": H, "units": 3}, "linear", "not plain text"),
     ],
@@ -142,3 +145,28 @@ def test_a_doubtful_trace_gets_one_warning(load, arrays, units, message):
     with pytest.warns(UserWarning, match=message) as caught:
         load(arrays, units)
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize(("slots", "users"), [(4, 3), (1, 3), (4, 1), (1, 1), (3, 3)])
+def test_axes_of_length_1_are_dropped(slots, users):
+    def gains(g, h):
+        cell = {"num_users": users, "episode_slots": slots, "trace_units": "linear"}
+        return episode_gains(CellConfig(channel_trace={"G": g, "H": h}, **cell), 0, slots)[0]
+
+    g, h = G[:slots, :users], H[:slots, :users, :users]
+    wanted = GAINS[:slots, : {1: 1, 3: 6}[users]]
+    np.testing.assert_array_equal(gains(g[None, :, :, None], h[:, None, :, None]), wanted)
+    np.testing.assert_array_equal(gains(g.squeeze(), h.squeeze()), wanted)
+    if slots != users:  # receiver, antenna, transmitter, antenna, time, subcarrier
+        g, h = g.T[:, None, None, None, :, None], h.T[:, None, :, None, :, None]
+        np.testing.assert_array_equal(gains(g, h), wanted)
+
+
+def test_snrs_are_judged_by_the_link_budget_except_in_exported_traces(tmp_path):
+    cell = {"num_users": 3, "episode_slots": 4, "trace_units": "linear"}
+    weak = CellConfig(channel_trace={"G": G * 100, "H": H}, max_power_ul_dbm=-20, **cell)
+    with pytest.warns(UserWarning, match="SNR is 5. dB"):
+        weak.replace(max_power_ul_dbm=0).replace(rho=0.3)
+    strong = {"num_users": 3, "episode_slots": 4, "max_power_ul_dbm": 50}
+    export_trace(FDCellEnv(**strong), tmp_path / "own.npz", seed=0)
+    assert CellConfig(**cell | strong, channel_trace=tmp_path / "own.npz").num_users == 3

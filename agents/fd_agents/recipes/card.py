@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from fd_env.config import NETWORK_ID, CellConfig, NetworkConfig, config_from
+from fd_env.config import NETWORK_ID, TRACK_OPTIONS, CellConfig, NetworkConfig, config_from
 
 FORMAT_VERSION = 2
 CARD = "agent.json"
@@ -19,7 +19,7 @@ _FREE = {
     *("positions", "los", "shadowing_los_db", "shadowing_nlos_db", "weights", "episode_slots"),
     *("channel_trace", "trace_units", "trace_episodes", "udi_los", "observation"),
     *("channel_model", "channel_params", "bs_height_m", "user_height_m"),
-    *("office", "motion", "tracks"),
+    *("office", "motion", "tracks", *TRACK_OPTIONS),
     *("grid", "wall_loss_db", "floor", "reward"),
 }
 
@@ -34,7 +34,12 @@ def _written(card: dict[str, Any]) -> bytes:
 
 def write_card(config: CellConfig, **facts: Any) -> bytes:
     """The card of an agent trained in this cell. Its ``algorithm`` is the learner's type."""
-    cell = config.model_dump(mode="json", exclude={"channel_trace", "trace_episodes"})
+    # It holds neither a trace nor tracks, so it can do without the ways to read them that earlier
+    # releases would refuse. The label of the tracks covers what their options did.
+    left_out = {"channel_trace", "trace_episodes", *TRACK_OPTIONS}
+    cell = config.model_dump(mode="json", exclude=left_out)
+    if config.trace_units == "amplitude":
+        cell["trace_units"] = None
     return _written({"format_version": FORMAT_VERSION, **facts, "cell": cell})
 
 

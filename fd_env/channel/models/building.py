@@ -142,8 +142,8 @@ def _check_tracks(config: CellConfig) -> None:
     if is_label(config.tracks):
         raise OptionError(("tracks",), f"{config.tracks} only stands for tracks; give them again")
     if isinstance(config.tracks, Tracks) and config.speed_kmh is not None:
-        paces = config.tracks.paces(config.slot_ms)
-        speed = paces[paces > 0].mean() * 3600 / config.slot_ms if paces.any() else config.speed_kmh
+        steps = config.tracks.metres_per_slot(config.slot_ms)
+        speed = steps[steps > 0].mean() * 3600 / config.slot_ms if steps.any() else config.speed_kmh
         if not speed / _SPEED_SLACK <= config.speed_kmh <= speed * _SPEED_SLACK:
             warnings.warn(
                 f"tracks: users move at {speed:.3g} km/h, but fading follows speed_kmh, which is "

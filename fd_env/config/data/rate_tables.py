@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from fd_env.core import lower_case, suggest
-from fd_env.files import Column, is_table, read_columns
+from fd_env.files import is_table, read_table
 
 RateTable: TypeAlias = tuple[tuple[float, float], ...]
 
@@ -59,25 +59,6 @@ _TOP_SINR_DB = 45  # what that needs, with a margin
 _QAM_SINR_DB = 15  # a link this good carries several bits
 _ROUNDED_CAPACITY = 1.2  # tables made by hand may round Shannon's rate up by this factor
 
-_COLUMNS = (
-    Column(
-        name="sinr",
-        unit="dB",
-        names="sinr|snr|snir",
-        units="db|decibels?",
-        extras="threshold|thresh|thr|th|min|minimum|required|req|target",
-        other_units="lin|linear|dbm|dbw|m?w|watts?|idx|index",
-    ),
-    Column(
-        name="rate",
-        unit="bit/s/Hz",
-        names="rate|se|efficiency|spec(tral)?eff(iciency)?",
-        units="(b|bits?)(per|p)?(s|sec|second)1?(per)?hz1?|bpcu|bits?(per)?(symbol|channeluse)",
-        extras="data|achievable|max",
-        other_units="[kmg](b|bits?|bps|bytes?)|(kilo|mega|giga)bits?|bps|bytes?|nats?|idx|index",
-    ),
-)
-
 
 def read_rate_model(value: Any) -> str | RateTable:
     """A model's name, or a checked table from rows, a CSV file or a DataFrame."""
@@ -87,7 +68,8 @@ def read_rate_model(value: Any) -> str | RateTable:
         if not Path(value).suffix:
             raise ValueError(f"unknown rate model {value!r}; {suggest(value, RATE_MODELS)}")
     if isinstance(value, str) or is_table(value):
-        value = [entry.values for entry in read_columns(value, _COLUMNS)]
+        entries, _ = read_table(value, ("sinr", "rate"))
+        value = [(entry.number("sinr"), entry.number("rate")) for entry in entries]
     try:
         rows = [(float(sinr), float(rate)) for sinr, rate in value]
     except (TypeError, ValueError):

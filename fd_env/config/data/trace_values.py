@@ -17,6 +17,8 @@ def linear(name: str, values: Array, units: str, doubts: list[str]) -> Floats:
     with np.errstate(all="ignore"):
         if units == "complex":
             gains = np.abs(values.astype(np.complex128)) ** 2
+        elif units == "amplitude":  # a negative one stays negative, and is refused below
+            gains = values * np.abs(values.astype(np.float64))
         else:
             gains = values.astype(np.float64)
             gains = 10 ** (gains / 10) if units == "db" else gains
@@ -25,7 +27,7 @@ def linear(name: str, values: Array, units: str, doubts: list[str]) -> Floats:
     if units == "complex" and values.dtype.kind != "c" and gains.any():
         raise ValueError(
             f"{name} is real, so it may hold amplitudes or powers; save G and H both as complex, "
-            "or both as powers with trace_units 'linear' or 'db'"
+            "or both as real with trace_units 'linear', 'db' or 'amplitude'"
         )
     for bad, problem in (
         (np.isnan(gains), "is NaN; fill or cut the gaps"),

@@ -16,6 +16,7 @@ from fd_env.files import read_arrays
 FORMAT_VERSION = 2  # 1 has no mean gains that change
 _NAMES = ("G", "H", "mean_G", "mean_H", "user_xy", "format_version", "units")
 USUAL_GAINS_DB = (-200, -20)  # free space takes 38 dB in the first metre at 2 GHz
+_USUAL_SNRS_DB = (-20, 50)  # no code works below these, and a radio's own distortion is above
 _MAX_MEAN_GAP_DB = 25  # more than fading explains
 
 
@@ -28,6 +29,8 @@ class Trace(NamedTuple):
     """(1 or T, K, 2), if given."""
     doubts: tuple[str, ...]
     """What the user should be warned of."""
+    typical_db: float | None = None
+    """The median user's mean gain, if the cell's link budget should judge it."""
 
 
 def read_trace(path: str | HeldArrays, units: str, users: int) -> Trace:
@@ -72,20 +75,35 @@ def usable_episodes(trace: Trace, slots: int, chosen: tuple[int, int] | None) ->
 def check_trace(arrays: Mapping[str, Array], units: str, users: int, held: Iterable[str]) -> Trace:
     """Named arrays as a trace. ``held`` names all that their source holds, for messages."""
     doubts = _check_names(arrays, units, list(held))
-    to_bs, between = _slots_first(arrays["G"], arrays["H"], users)
-    to_bs, between = linear("G", to_bs, units, doubts), linear("H", between, units, doubts)
+    given = _slots_first(arrays["G"], arrays["H"], users)
+    to_bs, between = linear("G", given[0], units, doubts), linear("H", given[1], units, doubts)
     if len(to_bs) == users > 1:
-        _check_cube(to_bs, arrays["H"], doubts)
+        _check_cube(to_bs, given[1], doubts)
     gains = join_gains(to_bs, symmetric("H", between, doubts))
-    low, high = USUAL_GAINS_DB
-    alive = to_bs[:, to_bs.any(axis=0)]
-    if alive.size and not low < (typical := np.median(decibels(alive.mean(axis=0)))) < high:
-        doubts.append(
-            f"a typical gain in G is {typical:.0f} dB, which no radio link has; give power gains "
-            "with path loss, and check trace_units"
-        )
+    alive, typical = to_bs[:, to_bs.any(axis=0)], None
+    if alive.size:
+        median = float(np.median(decibels(alive.mean(axis=0))))
+        if not USUAL_GAINS_DB[0] < median < USUAL_GAINS_DB[1]:
+            doubts.append(
+                f"a typical gain in G is {median:.0f} dB, which no radio link has; give power "
+                "gains with path loss, and check trace_units"
+            )
+        elif "format_version" not in arrays:  # export_trace writes it, and has the units right
+            typical = median
     mean = _means(arrays, gains, units, users, doubts)
-    return Trace(gains, mean, _positions(arrays, len(gains), users, doubts), tuple(doubts))
+    positions = _positions(arrays, len(gains), users, doubts)
+    return Trace(gains, mean, positions, tuple(doubts), typical)
+
+
+def snr_doubts(trace: Trace, uplink_budget_db: float) -> list[str]:
+    """Amplitudes that are read as powers halve the path loss in dB, and the reverse doubles it."""
+    low, high = _USUAL_SNRS_DB
+    if trace.typical_db is None or low < (snr := trace.typical_db + uplink_budget_db) < high:
+        return []
+    return [
+        f"a typical uplink's SNR is {snr:.0f} dB at full power, where no radio works; check "
+        "max_power_ul_dbm, and trace_units, which is 'amplitude' for |h| and 'linear' for |h|^2"
+    ]
 
 
 def _check_names(arrays: Mapping[str, Array], units: str, held: list[str]) -> list[str]:
@@ -108,27 +126,31 @@ def _check_names(arrays: Mapping[str, Array], units: str, held: list[str]) -> li
     elif (text := "".join(stated.astype(str)).strip()).lower() not in ("", units):
         raise ValueError(
             f"the file says its units are {text!r}, and trace_units is {units!r}; both must be "
-            "the same one of linear, db and complex"
+            "the same one of linear, db, amplitude and complex"
         )
     return doubts
 
 
+def _time_first(values: Array, shape: tuple[int, ...], slots: int) -> Array | None:
+    """Values as (slots, *shape). Time may come last, and axes of length 1 do not count."""
+    for axis, wanted in ((0, (slots, *shape)), (-1, (*shape, slots))):
+        if values.squeeze().shape == tuple(size for size in wanted if size != 1):
+            return np.moveaxis(values.reshape(wanted), axis, 0)
+    return None
+
+
 def _slots_first(to_bs: Array, between: Array, users: int) -> tuple[Array, Array]:
-    """G and H may each have time as their last axis, which shows unless T equals K."""
-    if to_bs.ndim != 2 or users not in to_bs.shape:
+    """G as (T, K) and H as (T, K, K)."""
+    slots = to_bs.size // users
+    g, h = _time_first(to_bs, (users,), slots), _time_first(between, (users, users), slots)
+    if g is None or h is None:
+        extra = to_bs.squeeze().ndim > 2 or between.squeeze().ndim > 3
         raise ValueError(
-            f"G has shape {to_bs.shape}, not (T, {users}); set num_users to its number of users"
+            f"G has shape {to_bs.shape} and H has shape {between.shape}, not (T, {users}) and "
+            f"(T, {users}, {users}); "
+            + ("keep one antenna and one subcarrier" if extra else "check that num_users is K")
         )
-    shapes = f"G has shape {to_bs.shape} and H has shape {between.shape}"
-    if to_bs.shape[1] != users:
-        to_bs = to_bs.T
-    if between.ndim == 2:  # MATLAB drops a trailing axis of length 1
-        between = between[..., None]
-    if between.shape == (len(to_bs), users, users):
-        return to_bs, between
-    if between.shape == (users, users, len(to_bs)):
-        return to_bs, np.moveaxis(between, 2, 0)
-    raise ValueError(f"{shapes}, not (T, {users}) and (T, {users}, {users}); check num_users")
+    return g, h
 
 
 def _check_cube(to_bs: Floats, between: Array, doubts: list[str]) -> None:
@@ -146,11 +168,9 @@ def _check_cube(to_bs: Floats, between: Array, doubts: list[str]) -> None:
 
 
 def _once_or_each_slot(values: Array, shape: tuple[int, ...], slots: int) -> Array | None:
-    """Values as (1, *shape) or (slots, *shape). MATLAB adds and drops axes of length 1."""
-    for count in (1, slots):
-        if values.squeeze().shape == tuple(size for size in (count, *shape) if size != 1):
-            return values.reshape(count, *shape)
-    return np.moveaxis(values, -1, 0) if values.shape == (*shape, slots) else None
+    """Values as (1, *shape) or (slots, *shape)."""
+    once = _time_first(values, shape, 1)
+    return _time_first(values, shape, slots) if once is None else once
 
 
 def _positions(

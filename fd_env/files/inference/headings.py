@@ -5,13 +5,12 @@ import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fd_env.files.rows import Row
+from fd_env.files.rows import LayoutError, Row
 
 _PUNCTUATION = re.compile(r"[\s_\-()\[\]{}/.,:;*#'\N{MIDDLE DOT}]")
 _BRACKETS = re.compile(r"[(\[{](.*?)[)\]}]")
 _ERROR_TARGET = re.compile(r"(at|for|@)?[\s_]*(\d+\s*%[\s_]*bler|bler[\s=]*[\d.]+\s*%?)")
 _SCALE = re.compile(r"[x*/\N{MULTIPLICATION SIGN}]\s*\d\d|100|1024|\de-?\d|\d\^")
-_UNIT_HEADING = re.compile("units?", re.IGNORECASE)
 
 
 class Column(NamedTuple):
@@ -27,8 +26,6 @@ class Column(NamedTuple):
     """Words that a heading may add without changing its meaning."""
     other_units: str
     """Words that show it to be in some other unit."""
-    is_text: bool = False
-    """Whether it holds names, which need not be numbers."""
 
     def is_plain(self, heading: str) -> bool:
         """Whether every part of a heading is understood."""
@@ -60,6 +57,51 @@ class Column(NamedTuple):
         return next((word for word in _words(text) if re.fullmatch(self.other_units, word)), None)
 
 
+_X = Column(
+    name="x",
+    unit="metres",
+    names="x",
+    units="m|met(re|er)s?|米",
+    extras="pos|position|coord|coordinates?|loc|location|axis|user|ue|east|north",
+    other_units="[kcdm]m|(kilo|centi|milli)met(re|er)s?|ft|feet|foot|inch(es)?|yds?|yards?|mi"
+    "|miles?|deg|degrees?|rad|px|pixels?|norm|normali[sz]ed|lat|lon|latitude|longitude",
+)
+_TIME = Column(
+    name="time",
+    unit="seconds",
+    names="time|t|timestamp|seconds?",
+    units="s|secs?|seconds?",
+    extras="elapsed|sim|simulation",
+    other_units="[mnuµμ]s|[mnu]secs?|(milli|micro|nano)seconds?|millis|min|mins|minutes?|h|hrs?"
+    "|hours?|slots?|steps?|frames?|ticks?|idx|index|samples?",
+)
+_USER = Column(
+    name="user",
+    unit="names or numbers",
+    names="user|ue|id|node|person|track|name",
+    units="no|nr",
+    extras="id|number|index|idx|name",
+    other_units="[xyz]",  # as in user_x
+)
+_SINR = Column(
+    name="sinr",
+    unit="dB",
+    names="sinr|snr|snir",
+    units="db|decibels?",
+    extras="threshold|thresh|thr|th|min|minimum|required|req|target",
+    other_units="lin|linear|dbm|dbw|m?w|watts?|idx|index",
+)
+_RATE = Column(
+    name="rate",
+    unit="bit/s/Hz",
+    names="rate|se|efficiency|spec(tral)?eff(iciency)?",
+    units="(b|bits?)(per|p)?(s|sec|second)1?(per)?hz1?|bpcu|bits?(per)?(symbol|channeluse)",
+    extras="data|achievable|max",
+    other_units="[kmg](b|bits?|bps|bytes?)|(kilo|mega|giga)bits?|bps|bytes?|nats?|idx|index",
+)
+COLUMNS = {c.name: c for c in (_X, _X._replace(name="y", names="y"), _TIME, _USER, _SINR, _RATE)}
+
+
 def _squeeze(text: str) -> str:
     return _PUNCTUATION.sub("", _ERROR_TARGET.sub("", text.lower()))
 
@@ -79,7 +121,7 @@ def locate(header: Row, column: Column) -> int:
     named = [index for index, cell in enumerate(cells) if column.is_named(cell)]
     usable = [index for index in named if not _is_foreign(cells[index], column)]
     if not usable:
-        raise _wrong_unit(header, f"column {cells[named[0]]!r}", column)
+        raise wrong_unit(header, f"column {cells[named[0]]!r}", column)
 
     def rank(index: int) -> tuple[bool, ...]:
         cell = cells[index]
@@ -89,7 +131,7 @@ def locate(header: Row, column: Column) -> int:
     if others and (rank(others[0]) == rank(best) or column.is_plain(cells[others[0]])):
         both = f"{header.place}: {cells[best]!r} and {cells[others[0]]!r} could both be"
         if rank(others[0]) == rank(best):
-            raise ValueError(f"{both} {column.name}; keep one of them")
+            raise LayoutError(f"{both} {column.name}; keep one of them")
         warnings.warn(f"{both} {column.name}; the first is read, so remove one", stacklevel=2)
     elif not (column.is_plain(cells[best]) or column.states_unit(cells[best])):
         warnings.warn(
@@ -113,24 +155,9 @@ def _is_foreign(heading: str, column: Column) -> bool:
     )
 
 
-def check_units_row(row: Row, where: Sequence[int], columns: Sequence[Column]) -> None:
-    """Refuse a row of units below the header, unless they are the columns' own."""
-    for index, column in zip(where, columns, strict=True):
-        if not column.is_unit(row.cell(index)):
-            raise _wrong_unit(row, f"{column.name}, given as {row.cell(index)!r},", column)
-
-
-def check_units_column(header: Row, rows: Sequence[Row], columns: Sequence[Column]) -> None:
-    """Refuse another unit in a column that is headed ``unit``."""
-    for index in (at for at, cell in enumerate(header.cells) if _UNIT_HEADING.fullmatch(cell)):
-        for row in rows:
-            for column in columns:
-                if unit := column.other_unit(row.cell(index)):
-                    raise _wrong_unit(row, f"{column.name}, given in {unit},", column)
-
-
-def _wrong_unit(row: Row, what: str, column: Column) -> ValueError:
-    return ValueError(
+def wrong_unit(row: Row, what: str, column: Column) -> LayoutError:
+    """The refusal of a column in another unit."""
+    return LayoutError(
         f"{row.place}: {what} is not known to be in {column.unit}; convert it to {column.unit}, "
         f"and call the column {column.name!r}"
     )

@@ -1,0 +1,48 @@
+"""Warnings about users' own data, which come once and not with each copy of a config."""
+
+import math
+import warnings
+from collections.abc import Container, Iterable
+
+from fd_env.config.conflicts import load_trace
+from fd_env.config.data.positions import position_doubts
+from fd_env.config.data.rate_tables import rate_doubts
+from fd_env.config.data.traces import snr_doubts
+from fd_env.config.options import Options
+
+_THERMAL_NOISE_DBM_PER_HZ = -174.0
+
+dumped: set[int] = set()
+"""Marks of the configs that this process has dumped. Their warnings have been given, here or where
+the config was pickled. A dump is plain data, so it cannot say so itself."""
+
+
+def marks(config: Options) -> tuple[int, ...]:
+    """A hash for each of the floor plan, the rate table, the trace, and the trace's SNRs."""
+    plan = config.positions, config.min_distance_m
+    trace = config.channel_trace, config.trace_units
+    return tuple(map(hash, (plan, config.rate_model, trace, (trace, _uplink_budget_db(config)))))
+
+
+def warn_of_doubts(config: Options, known: Container[int]) -> None:
+    """Warn of what is doubtful in the parts whose marks are not known."""
+    new_plan, new_table, new_trace, new_snrs = (mark not in known for mark in marks(config))
+    if new_plan and config.positions is not None:
+        _warn("positions", position_doubts(config.positions, config.min_distance_m))
+    if new_table and not isinstance(config.rate_model, str):
+        _warn("rate_model", rate_doubts(config.rate_model))
+    if new_snrs and config.channel_trace is not None:
+        subject, (trace, _) = f"channel_trace: {config.channel_trace}", load_trace(config)
+        _warn(subject, trace.doubts if new_trace else ())
+        _warn(subject, snr_doubts(trace, _uplink_budget_db(config)))
+
+
+def _uplink_budget_db(config: Options) -> float:
+    """An uplink's SNR at full power, less its gain."""
+    noise_dbm = _THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(config.bandwidth_mhz * 1e6)
+    return config.max_power_ul_dbm - noise_dbm - config.noise_figure_bs_db
+
+
+def _warn(subject: str, doubts: Iterable[str]) -> None:
+    for doubt in doubts:
+        warnings.warn(f"{subject}: {doubt}", stacklevel=1)  # one place, so Python shows it once
