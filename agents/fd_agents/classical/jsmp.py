@@ -23,10 +23,11 @@ from fd_agents.slots import (
     rates_alone,
 )
 from fd_env.compiled import inline, kernel
-from fd_env.core import Floats, Ints, Record, pair_column
+from fd_env.core import HD, MODES, Floats, Ints, Record, pair_column
 from fd_env.radio import least_loss, utility
 from fd_env.spaces import pair_choice
 
+_NUM_MODES = len(MODES)
 _UNSERVED = -1.0  # below every utility
 _FIRST_LINK, _FIRST_PARTNER, _FIRST_MODE = range(3)  # the draws that break ties
 
@@ -134,20 +135,25 @@ def _survey(cell: Outlook, modes: Ints, survey: Survey) -> None:
         hopes[user] = utility(radio, alone[user], 0.0)
         hopes[users + user] = utility(radio, 0.0, alone[users + user])
     rho, dl_scale, udi_scale = radio.rho, radio.dl_scale, radio.udi_scale
-    lesser_weight = min(rho, 1.0 - rho)
-    c = np.uint64(2 * users)  # unsigned, which spares a check for a negative index
+    lesser_weight, pairs = min(rho, 1.0 - rho), np.uint64(users * (users - 1))
+    pair = np.uint64(2 * users)  # unsigned, which spares a check for a negative index
+    allowed = 0
     for mode in modes:
-        for i in range(users):
-            a, alone_ul, hope = gains[i] * radio.ul_scale, alone[i], hopes[i]
-            for j in range(users):
-                if j != i:
-                    b, h = gains[j] * dl_scale, gains[np.uint64(pair_column(users, i, j))]
-                    loss = least_loss(radio, mode, a, b, h * udi_scale, alone_ul, alone[users + j])
-                    ceiling = utility(radio, alone_ul, alone[users + j]) - lesser_weight * loss
-                    hope, hopes[users + j] = max(hope, ceiling), max(hopes[users + j], ceiling)
-                    survey.ceilings[c] = ceiling
-                    c += np.uint64(1)
-            hopes[i] = hope
+        allowed |= 1 << mode
+    for i in range(users if len(modes) else 0):
+        a, alone_ul, hope = gains[i] * radio.ul_scale, alone[i], hopes[i]
+        for j in range(users):
+            if j != i:
+                b, h = gains[j] * dl_scale, gains[np.uint64(pair_column(users, i, j))] * udi_scale
+                free, c, top = utility(radio, alone_ul, alone[users + j]), pair, 0.0
+                for mode in range(HD + 1, _NUM_MODES):  # a fixed count, so that it is unrolled
+                    loss = least_loss(radio, mode, a, b, h, alone_ul, alone[users + j])
+                    if allowed >> mode & 1:
+                        survey.ceilings[c] = ceiling = free - lesser_weight * loss
+                        c, top = c + pairs, max(top, ceiling)
+                hope, hopes[users + j] = max(hope, top), max(hopes[users + j], top)
+                pair += np.uint64(1)
+        hopes[i] = hope
     for link in range(2 * users):
         alone[link] = min(alone[link], cell.backlog[link])
 
