@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 from fd_env.core import check_seed
@@ -61,15 +61,15 @@ def evaluate(
     if plan.cells[0].channel_trace is not None and experiment.episodes > 1:
         warnings.warn(TRACE_CAVEAT, stacklevel=2)
 
-    limits = cache(lambda cell: limits_of(cell, range(first, first + experiment.episodes)))
+    limits = cache(partial(limits_of, seeds=range(first, first + experiment.episodes)))
     tables, notes = [], []
     for seeds, case in zip(lineup, plan.cases, strict=True):
-        cells = limit_cells(case.config) if experiment.bound else {}
+        cells = limit_cells(case.config, plan.cells[0], experiment.bound)
         for train_seed, (make, wrapped) in seeds.items():
             with plan.inputs.active():
                 arguments = case.config, first, experiment.episodes, wrapped, experiment.scoring
                 table = pd.DataFrame(run_all(make, *arguments))
-                found = {name: limits(cell) for name, cell in cells.items()}
+                found = {name: limits(name, cell) for name, cell in cells.items()}
             labels = {"policy": case.name, "train_seed": train_seed, "episode": table.index}
             tables.append(table.assign(point=0, **labels, **limit_columns(found)))
         notes.append(

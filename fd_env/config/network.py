@@ -61,9 +61,9 @@ class NetworkConfig(CellConfig):
         super().__init__(**options)  # else type checkers would ask for every option
 
     @property
-    def num_cells(self) -> int:
-        """C. Cells are numbered row by row."""
-        return self.grid[0] * self.grid[1]
+    def cell_axes(self) -> tuple[int, ...]:
+        """Cells are numbered row by row."""
+        return (self.grid[0] * self.grid[1],)
 
     def _fill(self, options: dict[str, Any]) -> None:
         if options.get("channel_trace") is not None:  # before it is read

@@ -1,5 +1,6 @@
 """Every option of the cell, each read and checked by itself."""
 
+import math
 import re
 from typing import Annotated, Any, Literal
 
@@ -175,9 +176,14 @@ class Options(BaseModel):
     """Reward lost for each slot missing from a quota when its window ends."""
 
     @property
+    def cell_axes(self) -> tuple[int, ...]:
+        """The first axes of whatever an env gives for each cell: (C,) in a network, else none."""
+        return ()
+
+    @property
     def num_cells(self) -> int:
         """C. A single cell is a network of one."""
-        return 1
+        return math.prod(self.cell_axes)
 
     @property
     def num_nodes(self) -> int:

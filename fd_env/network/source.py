@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fd_env.channel import Drawn, Links, make_motion
-from fd_env.config import NetworkConfig
+from fd_env.channel import Drawn, Links, episode_gains, make_motion
+from fd_env.config import CellConfig, NetworkConfig
 from fd_env.core import Episode, Floats, Ints, Stream, episode_of, streams
 from fd_env.network.floor import floor_of
 
@@ -56,8 +56,10 @@ class NetworkSource:
         self.mean: Floats = self.all_means.take(self._own, axis=1).reshape(-1, self._own.shape[1])
 
 
-def gains_by_cell(config: NetworkConfig, seed: int) -> Floats:
+def gains_by_cell(config: CellConfig, seed: int) -> Floats:
     """Each cell's own gains (C, slots, M) in the episode that a seed starts."""
+    if not isinstance(config, NetworkConfig):
+        return np.ascontiguousarray(episode_gains(config, seed, config.episode_slots)[0][None])
     source = NetworkSource(config, [episode_of(seed)])
     gains = left = np.empty((config.episode_slots, *source.mean.shape))
     while len(left):

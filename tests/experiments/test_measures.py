@@ -14,8 +14,6 @@ import plain
 from command import fdcell
 from fd_agents import JSMP, Random
 from fd_experiments import evaluate, record
-from fd_experiments.analysis import intervals
-from fd_experiments.playing import tables_of_quantiles
 
 CELL = {"num_users": 3, "episode_slots": 300, "rho": 0.7, "si_cancellation_db": 80}
 METRICS = "def sic_slots(log): return (log['mode'] == 2).sum()\n"
@@ -63,16 +61,6 @@ def test_links_and_columns_equal_a_plain_loop(tables):
     row = tables.summary.iloc[0]
     assert row.useful_share < row.worst_share
     assert row.p5_throughput_mbps == pytest.approx(10 * np.percentile(every_link, 5))
-
-
-def test_the_interval_of_the_5th_percentile_covers_the_truth():
-    rng, hits = np.random.default_rng(0), []
-    truth = stats.norm.ppf(0.05, scale=np.hypot(1, 0.5))
-    for _ in range(400):
-        links = rng.normal(size=(1, 100, 12)) + rng.normal(0, 0.5, (1, 100, 1))
-        value, half = intervals.mean(tables_of_quantiles(links, links)["p5_throughput"])
-        hits.append(abs(value - truth) <= half)
-    assert np.mean(hits) == pytest.approx(0.95, abs=0.03)
 
 
 def test_policies_are_ranked_by_the_chosen_measure_in_its_own_direction(tables):

@@ -2,12 +2,14 @@
 
 from fd_agents.bounds.ceilings import ceiling
 from fd_agents.bounds.dual import upper_bound
+from fd_agents.bounds.feasibility import is_infeasible
 from fd_agents.bounds.scope import (
     bound_cell,
     ceiling_cell,
     ceiling_coverage,
     check_bound_size,
     coverage,
+    feasibility_cell,
 )
 
 __all__ = [
@@ -17,5 +19,7 @@ __all__ = [
     "ceiling_coverage",
     "check_bound_size",
     "coverage",
+    "feasibility_cell",
+    "is_infeasible",
     "upper_bound",
 ]

@@ -17,9 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fd_agents.bounds.scope import any_powers_in, check_episode, coverage, modes_in
-from fd_env.channel import episode_gains
 from fd_env.compiled import inline, kernel
-from fd_env.config import CellConfig, NetworkConfig, config_of
+from fd_env.config import CellConfig, config_of
 from fd_env.core import MODE_CODES, Floats, Ints, Record
 from fd_env.network import gains_by_cell
 from fd_env.radio import Pair, make_radio, pair_ratios, rate, solve, utility
@@ -81,18 +80,14 @@ def _offer(best: Floats, i: int, j: int, value: float) -> None:
     best[i, j] = max(best[i, j], value)
 
 
-def utility_table(config: CellConfig, seed: int) -> Floats:
+def utility_table(config: CellConfig, gains: Floats) -> Floats:
     """The best utility (slots, K + 1, K + 1) that serves an uplink and a downlink; K is nobody."""
-    return _table_on(config, episode_gains(config, int(seed), config.episode_slots)[0])
-
-
-def _table_on(config: CellConfig, gains: Floats) -> Floats:
     any_powers, size = any_powers_in(config), config.num_users + 1
     radio = make_radio(config.replace(power="exact") if any_powers else config)
     modes = np.array([MODE_CODES[name] for name in modes_in(config)[1:]], np.int64)
     table = np.full((config.episode_slots, size, size), NEVER)
     table[:, -1, -1] = 0.0
-    _tabulate(radio, modes, any_powers, np.ascontiguousarray(gains), table)
+    _tabulate(radio, modes, any_powers, gains, table)
     return table
 
 
@@ -149,16 +144,13 @@ def upper_bound(env: Any, seed: int) -> Bound:
             "ceiling(env, seed) limits its objective"
         )
     check_episode(config, seed)
-    weights = config.demands.ravel()
-    if not isinstance(config, NetworkConfig):
-        return Bound(*_least(utility_table(config, seed), weights), covers)
-    cells = [_least(_table_on(config, own), weights) for own in gains_by_cell(config, int(seed))]
-    values, prices = zip(*cells, strict=True)
-    return Bound(float(np.mean(values)), np.array(prices), covers)
+    tables = (utility_table(config, gains) for gains in gains_by_cell(config, int(seed)))
+    values, prices = zip(*(least_dual(one, config.demands.ravel()) for one in tables), strict=True)
+    return Bound(float(np.mean(values)), np.reshape(prices, (*config.cell_axes, 2, -1)), covers)
 
 
-def _least(table: Floats, weights: Floats) -> tuple[float, Floats]:
-    """The least g that a search finds, or NaN, and its prices."""
+def least_dual(table: Floats, weights: Floats) -> tuple[float, Floats]:
+    """The least g that a search finds, and its prices. NaN proves that the demands are unmet."""
     from scipy.optimize import minimize
 
     prices = np.zeros_like(weights)

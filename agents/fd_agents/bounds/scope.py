@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fd_env.config import CellConfig, NetworkConfig
+from fd_env.config import CHANNEL_MODELS, CellConfig
 from fd_env.core import DEFAULT_MODES, MODES, check_seed
 from fd_env.features import Reports
 
@@ -18,7 +18,7 @@ _QUEUES = (
     *("load_mbps", "downlink_share", "packet_bits", "queue_packets"),
     *("burst_slots", "burst_duty", "delay_weight", "drop_weight"),
 )
-_ISOLATED = {"actions": "continuous", "wall_loss_db": 0, "neighbours": 1, "reward": "own"}
+_ISOLATED = {"wall_loss_db": 0, "neighbours": 1, "reward": "own"}  # of a network
 
 
 def any_powers_in(config: CellConfig) -> bool:
@@ -41,7 +41,7 @@ def _abilities(config: CellConfig) -> str:
         parts.append("any powers" if any_powers_in(config) else f"{rule} power")
     if Reports.wanted(config):
         parts.append("knows the true channel")
-    if isinstance(config, NetworkConfig):
+    if config.cell_axes:
         parts.append("isolated cells")
     return ", ".join(parts)
 
@@ -66,7 +66,7 @@ def ceiling_coverage(config: CellConfig) -> str | None:
 def lacks_ceiling(config: CellConfig) -> bool:
     """The ceilings of queues and windows are for a single cell."""
     own = config.has_queues or config.window_slots is not None
-    return own and isinstance(config, NetworkConfig)
+    return own and bool(config.cell_axes)
 
 
 def _fits(config: CellConfig) -> bool:
@@ -89,23 +89,26 @@ def check_episode(config: CellConfig, seed: int) -> None:
     check_bound_size(config)
 
 
-def _defaults(*names: str) -> dict[str, Any]:
-    return {name: CellConfig.model_fields[name].default for name in names}
+def _defaults(config: CellConfig, *names: str) -> dict[str, Any]:
+    return {name: type(config).model_fields[name].default for name in names}
 
 
 def _plainest(config: CellConfig) -> CellConfig:
     """The cell with the same ceiling in which every option that it ignores has its default."""
-    changes = _defaults(*_LEARNING, *_SENDING, *_REPORTS)
-    if isinstance(config, NetworkConfig):
-        changes |= _ISOLATED
+    changes = _defaults(config, *_LEARNING, *_SENDING, *_REPORTS)
+    changes |= {name: value for name, value in _ISOLATED.items() if hasattr(config, name)}
     if config.has_queues:
         modes = DEFAULT_MODES if len(config.modes) > 1 else config.modes
-        return config.replace(**changes, **_defaults(*_PAIRS, *_DEMANDS), modes=modes)
+        return config.replace(**changes, **_defaults(config, *_PAIRS, *_DEMANDS), modes=modes)
     if len(config.modes) == 1:
-        changes |= _defaults(*_PAIRS)
+        changes |= _defaults(config, *_PAIRS)
     elif any_powers_in(config):
-        changes |= {"actions": "continuous", "modes": modes_in(config), **_defaults("power")}
-    return config.replace(**changes, **_defaults(*_QUEUES))
+        changes |= {
+            "actions": "continuous",
+            "modes": modes_in(config),
+            **_defaults(config, "power"),
+        }
+    return config.replace(**changes, **_defaults(config, *_QUEUES))
 
 
 def bound_cell(config: CellConfig) -> CellConfig | None:
@@ -113,7 +116,14 @@ def bound_cell(config: CellConfig) -> CellConfig | None:
     return None if config.has_queues else _plainest(config).replace(window_slots=None)
 
 
+def feasibility_cell(config: CellConfig) -> CellConfig | None:
+    """The same for ``is_infeasible``. None if there is no proof, or if any link can always send."""
+    own_gains = config.channel_trace is not None or config.channel_model not in CHANNEL_MODELS
+    can_fail = bool(config.rate_table) or config.min_rate > 0 or own_gains
+    return bound_cell(config) if can_fail and _fits(config) else None
+
+
 def ceiling_cell(config: CellConfig) -> CellConfig | None:
-    """The same for its ceiling. None if that is the bound, or if it has none."""
+    """Likewise for its ceiling. None if that is the bound, or if it has none."""
     own = config.has_queues or config.window_slots is not None
     return _plainest(config) if own and ceiling_coverage(config) else None

@@ -16,6 +16,7 @@ from fd_env.compiled import kernel
 from fd_env.config import CellConfig
 from fd_env.core import Floats
 from fd_env.features import full_quotas
+from fd_env.network import gains_by_cell
 
 _STEPS = 500
 _FIRST_STEP, _LAST_STEP = 0.15, 0.0005  # lengths, as shares of the window's largest utility
@@ -78,7 +79,7 @@ def _out_of_reach(table: Floats, quotas: Floats) -> bool:
 
 def window_ceiling(config: CellConfig, seed: int, slots: int) -> float:
     """The sum of g over the windows, for each slot. Quotas that are out of reach are left out."""
-    total, table = 0.0, utility_table(config, seed)
+    total, table = 0.0, utility_table(config, gains_by_cell(config, seed)[0])
     for start in range(0, len(table), slots):
         window = table[start : start + slots]
         quotas = np.zeros((2, config.num_users + 1))  # nobody has a quota of 0

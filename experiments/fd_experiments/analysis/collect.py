@@ -11,7 +11,7 @@ from fd_experiments.analysis.summary import (
     summarise,
     summarise_power_rules,
 )
-from fd_experiments.playing import limit_columns, limit_notes
+from fd_experiments.playing import limit_columns, limit_notes, validation_shares
 from fd_experiments.running import CaseTasks, Store, chosen_point, unpack
 from fd_experiments.spec import Case, Plan, at_edges
 
@@ -71,11 +71,12 @@ def collect(plan: Plan, tasks: list[CaseTasks], store: Store) -> dict[str, pd.Da
         curves += [place | row for row in _curves(store, case, keys)]
         for number, trial in enumerate(case.trials):
             seeds = len(keys.tests)
-            runs = [_table(store, [key]) for key in keys.trials[number * seeds :][:seeds]]
-            table = pd.concat(runs)
-            means = {name: table[name].mean() for name in ("objective", "worst_share")}
+            own = keys.trials[number * seeds :][:seeds]
+            runs = [unpack(store.load(key))["columns"] for key in own]
+            table, shares = _table(store, own), pd.DataFrame(map(validation_shares, runs))
+            means = {"objective": table["objective"].mean(), **shares.mean().to_dict()}
             means[scoring.measure] = scoring.sign * table["merit"].mean()
-            means["worst_seed_share"] = min(run["worst_share"].mean() for run in runs)
+            means["worst_seed_share"] = shares["worst_share"].min()
             trials.append({**place, "policy": case.name, "params": json.dumps(trial), **means})
 
     table = pd.concat(episodes, ignore_index=True).astype({"train_seed": "Int64"})

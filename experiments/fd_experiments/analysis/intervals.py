@@ -11,6 +11,8 @@ from scipy.special import stdtrit
 
 from fd_env.core import Floats
 
+_DROPS_A_SQUARED_SKEWNESS = 10  # coverage falls by about 0.2 * skewness^2 / drops
+
 
 def half_width(samples: Floats) -> float:
     """For the mean of independent samples. NaN for fewer than two."""
@@ -48,10 +50,21 @@ def ratio(top: Floats, bottom: Floats) -> tuple[float, float]:
     return value, mean((top - value * bottom) / scale)[1]
 
 
-def gain(ours: Floats, theirs: Floats) -> tuple[float, float]:
-    """(ours - theirs) / |theirs| for two policies' means, paired by drop, by the delta method."""
+def gain(ours: Floats, theirs: Floats, paired: bool = True) -> tuple[float, float]:
+    """(ours - theirs) / |theirs| for two policies' means, by the delta method."""
     if (base := theirs.mean()) == 0:
         return math.nan, math.nan
-    scaled = theirs if ours is theirs else theirs * (ours.mean() / base)
-    change = ours.mean() - base
-    return float(change / abs(base)), float(difference(ours, scaled)[1] / np.abs(base))
+    if ours is theirs:
+        return 0.0, 0.0
+    scaled = theirs * (ours.mean() / base)
+    half = difference(ours, scaled)[1] if paired else math.hypot(mean(ours)[1], mean(scaled)[1])
+    return float((ours.mean() - base) / abs(base)), float(half / abs(base))
+
+
+def is_skewed(table: Floats) -> bool:
+    """Whether so few drops dominate a mean that its t interval may cover under 93%."""
+    deviations = table.mean(axis=0) - table.mean()
+    if not deviations.std() > 1e-9 * abs(table.mean()):
+        return False
+    skewness = np.mean((deviations / deviations.std()) ** 3)
+    return bool(abs(skewness) > 1 and len(deviations) < _DROPS_A_SQUARED_SKEWNESS * skewness**2)

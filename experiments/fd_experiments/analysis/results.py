@@ -1,5 +1,6 @@
 """The CSV files of a result folder, written and read back."""
 
+import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ from fd_experiments.running import escape_cell, read_manifest, unescape_cell, wr
 
 _TEXT = (
     *("policy", "lead_over", "bound_covers", "ceiling_covers"),
-    *("tuned", "tuned_at_edge", "params", "own_options"),
+    *("tuned", "tuned_at_edge", "params", "own_options", "skewed"),
 )
 
 
@@ -40,6 +41,11 @@ class Results(NamedTuple):
     def rank_by(self) -> str:
         """The column that policies are ranked by."""
         return str(self.experiment.get("rank_by", "objective")).removeprefix("-")
+
+    @property
+    def has_many_cells(self) -> bool:
+        """Whether a drop is a network, in which a mean over cells differs from the worst."""
+        return any(math.prod(cell.get("grid", ())) > 1 for cell in self.manifest["cells"])
 
     @property
     def limit(self) -> str:

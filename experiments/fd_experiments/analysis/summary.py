@@ -1,24 +1,29 @@
 """``summary.csv``: one row for each point and policy, from the table of episodes."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fd_env.config import CellConfig
-from fd_env.core import Floats
+from fd_env.core import Bools, Floats
 from fd_experiments.analysis import intervals
 from fd_experiments.playing import (
-    FAIR_SHARE,
+    LABEL_COLUMNS,
     LINK_COLUMNS,
-    NETWORK_COLUMNS,
+    PERCENTILES,
     Scoring,
+    fairness,
+    judged,
+    judged_shares,
     tables_of_quantiles,
+    unfair_drops,
 )
 
 _LIMITS = ("bound", "ceiling")
-_UNLISTED = ("merit", *LINK_COLUMNS, *NETWORK_COLUMNS)  # in episodes.csv
-_LABELS = ("point", "policy", "train_seed", "episode", *_LIMITS, *_UNLISTED)
+_UNLISTED = ("merit", *LINK_COLUMNS, "cells", "reference")  # in episodes.csv
+_LABELS = ("point", "policy", "train_seed", "episode", "merit", *LINK_COLUMNS, *LABEL_COLUMNS)
 Tables = dict[str, Floats]
 """Each metric of one policy at one point, with a row for each training seed."""
 
@@ -36,7 +41,8 @@ def _shown(value: Any) -> str:
 
 
 def _tables(rows: pd.DataFrame, swept: list[str]) -> Tables:
-    metrics = [name for name in rows if name not in (*swept, *_LABELS) and rows[name].notna().all()]
+    others = (*swept, *_LABELS, *_LIMITS)
+    metrics = [name for name in rows if name not in others and rows[name].notna().all()]
     shape = (-1, rows["episode"].nunique())
     tables = {str(name): rows[name].to_numpy(float).reshape(shape) for name in [*metrics, *_LIMITS]}
     links = (np.array(rows[name].tolist()) for name in ("link_mbps", "link_throughput"))
@@ -56,23 +62,26 @@ def _ceiling_columns(objective: Floats, ceiling: Floats) -> dict[str, Any]:
     return row
 
 
-def _own_columns(tables: Tables, has_bound: bool) -> dict[str, Any]:
+def _own_columns(tables: Tables, infeasible: Bools, has_bound: bool) -> dict[str, Any]:
     utility, bound = tables["utility"], tables["bound"]
     row: dict[str, Any] = {"episodes": utility.shape[1], "seeds": len(utility)}
-    for name, table in tables.items():
-        if name not in _LIMITS:
-            _put(row, name, intervals.mean(table))
+    shares = judged_shares(tables, infeasible)
+    measures = {name: table for name, table in (tables | shares).items() if name not in _LIMITS}
+    for name, table in measures.items():
+        _put(row, name, intervals.mean(table))
+    means = (name for name in measures if name not in PERCENTILES)
+    row["skewed"] = " ".join(name for name in means if intervals.is_skewed(measures[name]))
     _put(row, "gamma", intervals.ratio(tables["throughput_dl"], tables["throughput_ul"]))
     row["utility_seed_ci"] = intervals.over_seeds(utility)
-    row["worst_seed_share"] = tables["worst_share"].mean(axis=1).min()
-    shares = np.array([tables[name] for name in ("worst_share", "window_share") if name in tables])
-    row["unfair_drops"] = np.mean(shares.min(axis=0) < FAIR_SHARE)
+    row["worst_seed_share"] = shares["worst_share"].mean(axis=1).min()
+    row["unfair_drops"] = unfair_drops(shares)
     met = np.isfinite(bound[0])
     row["bound"] = bound[0, met].mean() if met.any() else np.nan
     _put(row, "fraction_of_bound", intervals.ratio(utility[:, met], bound[:, met]))
     row |= _ceiling_columns(tables["objective"], tables["ceiling"])
-    row["infeasible_episodes"] = int((~met).sum()) if has_bound else 0
-    row["fair"] = bool(shares.mean(axis=2).min() >= FAIR_SHARE)
+    row["infeasible_episodes"] = int((infeasible | (~met & has_bound)).sum())
+    row["excused_drops"] = int((~judged(infeasible)).sum())
+    row["fair"] = fairness(shares) == 1
     return row
 
 
@@ -81,14 +90,16 @@ def _compare(
 ) -> None:
     """Add what depends on the other policies at the point. Only fair rivals have a rank and a lead.
 
-    A reference, which knows what no cell can, is no rival.
+    A reference, which knows what no cell can, is no rival. A percentile hangs on a few links, whose
+    own changes no pairing by drop shows, so its gains are not paired.
     """
-    fair = [name for name, row in rows.items() if row["fair"] and not row.get("reference")]
+    fair = [name for name, row in rows.items() if row["fair"] and not row["reference"]]
+    gain = partial(intervals.gain, paired=scoring.measure not in PERCENTILES)
     base = tables[baseline]
     merits = {name: scoring.sign * own[scoring.measure] for name, own in tables.items()}
     for name, row in rows.items():
         own = tables[name]
-        _put(row, "gain", intervals.gain(merits[name], merits[baseline]))
+        _put(row, "gain", gain(merits[name], merits[baseline]))
         _put(row, "throughput_gain", intervals.gain(own["throughput"], base["throughput"]))
         _put(row, "utility_diff", intervals.difference(own["utility"], base["utility"]))
         row |= {"rank": None, "lead": np.nan, "lead_ci": np.nan, "lead_over": ""}
@@ -97,7 +108,7 @@ def _compare(
             row["rank"] = 1 + sum(merits[other].mean() > merits[name].mean() for other in rivals)
         if name in fair and rivals:
             best = row["lead_over"] = max(rivals, key=lambda other: merits[other].mean())
-            _put(row, "lead", intervals.gain(merits[name], merits[best]))
+            _put(row, "lead", gain(merits[name], merits[best]))
 
 
 def summarise(
@@ -115,10 +126,11 @@ def summarise(
         tables = {str(name): _tables(group, swept) for name, group in groups}
         rows = {}
         for name, note in zip(tables, notes[len(summary) :], strict=False):
-            own = _own_columns(tables[name], bool(note["bound_covers"]))
+            drops = groups.get_group(name).drop_duplicates("episode")
+            infeasible = drops["infeasible"].to_numpy(bool)
+            own = _own_columns(tables[name], infeasible, bool(note["bound_covers"]))
             rows[name] = {**place, "policy": name, **own, **note, "point": point}
-            if "reference" in at_point:
-                rows[name]["reference"] = bool(groups.get_group(name)["reference"].any())
+            rows[name]["reference"] = bool(np.any(drops.get("reference", False)))
         _compare(rows, tables, baseline, Scoring(rank_by=rank_by))
         summary += rows.values()
     table = pd.DataFrame(summary).astype({"rank": "Int64"})
@@ -133,9 +145,8 @@ def split_links(episodes: pd.DataFrame, swept: list[str]) -> dict[str, pd.DataFr
     labels = episodes[[*swept, "point", "policy", "train_seed", "episode"]]
     links = labels.iloc[np.repeat(np.arange(len(counts)), counts)].reset_index(drop=True)
     number = np.concatenate([np.arange(count) for count in counts])
-    in_a_cell = np.repeat(counts // np.asarray(episodes.get("cells", 1)), counts)
-    if "cells" in episodes:
-        links["cell"] = number // in_a_cell
+    in_a_cell = np.repeat(counts // episodes["cells"].to_numpy(int), counts)
+    links["cell"] = number // in_a_cell
     downlink, user = np.divmod(number % in_a_cell, in_a_cell // 2)
     links = links.assign(direction=np.where(downlink, "dl", "ul"), user=user)
     names = ("throughput", "throughput_mbps", "airtime", "demand")

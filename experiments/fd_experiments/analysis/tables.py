@@ -9,7 +9,8 @@ import pandas as pd
 
 from fd_experiments.analysis.results import read_results, stack
 
-_LINKS = "point policy train_seed episode direction user throughput throughput_mbps airtime demand"
+_LINKS = "point policy train_seed episode cell direction user"
+_LINKS += " throughput throughput_mbps airtime demand"
 
 
 class Tables(NamedTuple):

@@ -3,16 +3,25 @@
 from fd_experiments.playing.contestants import BARE, Contestant, Setting, contestant, from_zip
 from fd_experiments.playing.driver import Driver
 from fd_experiments.playing.episode import WrappedEpisode
-from fd_experiments.playing.limits import limit_cells, limit_columns, limit_notes, limits_of
-from fd_experiments.playing.measures import (
+from fd_experiments.playing.fairness import (
     FAIR_SHARE,
-    LINK_COLUMNS,
-    NETWORK_COLUMNS,
-    TRACE_CAVEAT,
-    Columns,
+    LEAST_MEANS,
+    fairness,
+    judged,
+    judged_shares,
     merit,
-    tables_of_quantiles,
+    unfair_drops,
+    validation_shares,
 )
+from fd_experiments.playing.limits import (
+    limit_cells,
+    limit_columns,
+    limit_notes,
+    limits_of,
+    with_infeasible,
+)
+from fd_experiments.playing.measures import LABEL_COLUMNS, LINK_COLUMNS, TRACE_CAVEAT, Columns
+from fd_experiments.playing.percentiles import PERCENTILES, tables_of_quantiles
 from fd_experiments.playing.policy_types import POLICY_TYPES, Maker, build, known_type, wrappers_of
 from fd_experiments.playing.rollout import batch_size, batches, run_all, run_episodes, run_logged
 from fd_experiments.playing.scoring import Scoring
@@ -20,8 +29,10 @@ from fd_experiments.playing.scoring import Scoring
 __all__ = [
     "BARE",
     "FAIR_SHARE",
+    "LABEL_COLUMNS",
+    "LEAST_MEANS",
     "LINK_COLUMNS",
-    "NETWORK_COLUMNS",
+    "PERCENTILES",
     "POLICY_TYPES",
     "TRACE_CAVEAT",
     "Columns",
@@ -35,7 +46,10 @@ __all__ = [
     "batches",
     "build",
     "contestant",
+    "fairness",
     "from_zip",
+    "judged",
+    "judged_shares",
     "known_type",
     "limit_cells",
     "limit_columns",
@@ -46,5 +60,8 @@ __all__ = [
     "run_episodes",
     "run_logged",
     "tables_of_quantiles",
+    "unfair_drops",
+    "validation_shares",
+    "with_infeasible",
     "wrappers_of",
 ]

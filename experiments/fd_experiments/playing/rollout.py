@@ -17,7 +17,7 @@ from gymnasium.vector.utils import batch_space, concatenate, create_empty_array,
 
 from fd_agents.recipes import is_batched
 from fd_env.batches import start_cells
-from fd_env.config import CellConfig, NetworkConfig
+from fd_env.config import CellConfig
 from fd_env.core import num_gains
 from fd_experiments.playing.driver import Driver
 from fd_experiments.playing.episode import WrappedEpisode, Wrappers
@@ -185,8 +185,6 @@ def run_episodes(
     columns = {
         key: np.concatenate([p[key] for p in parts], dtype=float).tolist() for key in parts[0]
     }
-    if isinstance(config, NetworkConfig):
-        columns["cells"] = [config.num_cells] * len(seeds)
     columns["reference"] = [played.saw_state] * len(seeds)
     if scoring.metrics:
         columns |= scoring.own_columns([log for meter in played.meters for log in meter.logs()])

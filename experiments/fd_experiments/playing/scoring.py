@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fd_agents.locating import locate
-from fd_env.config import CellConfig, cells_in
+from fd_env.config import CellConfig
 from fd_env.core import OptionError, suggest
 from fd_experiments.playing.measures import (
     LOWER_IS_BETTER,
-    NETWORK_COLUMNS,
     RESERVED,
     Columns,
     measure_names,
-    tables_of_quantiles,
 )
+from fd_experiments.playing.percentiles import tables_of_quantiles
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,10 +54,10 @@ class Scoring(NamedTuple):
             if not re.fullmatch(r"[A-Za-z]\w{0,59}", name) or name.endswith("_ci"):
                 problem = "name it with letters, digits and _, and not with _ci at the end"
                 raise OptionError(("metrics", name), problem)
-            if name in (*ours, *RESERVED, *NETWORK_COLUMNS, *type(config).model_fields):
+            if name in (*ours, *RESERVED, *type(config).model_fields):
                 raise OptionError(("metrics", name), "is one of our columns; choose another name")
             _function(name, metric)
-        if self.metrics and batch * cells_in(config) * config.episode_slots > MAX_LOGGED_SLOTS:
+        if self.metrics and batch * config.num_cells * config.episode_slots > MAX_LOGGED_SLOTS:
             problem = f"need a log of every slot, and at most {MAX_LOGGED_SLOTS:,} fit at once"
             raise OptionError(("metrics",), f"{problem}; lower episodes or episode_slots")
         if self.measure not in (known := [*ours, *self.metrics]):
@@ -78,9 +77,10 @@ class Scoring(NamedTuple):
 
     def merits(self, columns: Columns) -> list[float]:
         """The ranked measure of each episode, signed so that higher is better."""
-        links = np.array(columns["link_mbps"])[None], np.array(columns["link_throughput"])[None]
-        values = np.ravel((tables_of_quantiles(*links) | columns)[self.measure])
-        return [self.sign * float(value) for value in values]
+        if (values := columns.get(self.measure)) is None:
+            links = np.array([columns["link_mbps"]]), np.array([columns["link_throughput"]])
+            values = tables_of_quantiles(*links)[self.measure][0].tolist()
+        return [self.sign * value for value in values]
 
 
 def _function(name: str, metric: Any) -> Callable[[Any], Any]:

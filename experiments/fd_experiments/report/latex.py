@@ -1,6 +1,6 @@
 """A table as LaTeX, for pasting into a paper."""
 
-from fd_experiments.report.tables import NOTHING, Table
+from fd_experiments.report.tables import NOTHING, SKEWED, Table
 
 _ESCAPES = str.maketrans(
     {
@@ -14,6 +14,7 @@ _ESCAPES = str.maketrans(
         "|": r"\textbar{}",
         "\N{PLUS-MINUS SIGN}": r"$\pm$",
         NOTHING: "--",
+        SKEWED: r"$^\dagger$",
     }
 )
 

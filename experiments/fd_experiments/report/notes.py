@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from fd_experiments.analysis import Results
-from fd_experiments.playing import FAIR_SHARE, TRACE_CAVEAT
+from fd_experiments.playing import FAIR_SHARE, LEAST_MEANS, PERCENTILES, TRACE_CAVEAT
 
 
 def _seed_notes(results: Results) -> list[str]:
@@ -39,6 +41,63 @@ def _coverage(results: Results) -> list[str]:
     return said
 
 
+def _fairness(results: Results) -> list[str]:
+    summary, drops, said = results.summary, results.experiment["episodes"], []
+    if not summary["fair"].all():
+        rule = f"a mean worst share under {FAIR_SHARE}"
+        if results.has_many_cells and "lowest_share" in summary:
+            rule += f" or a mean lowest share under {LEAST_MEANS['lowest_share']}"
+        seeds = ", for any training seed" * bool(summary["seeds"].max() > 1)
+        said.append(f"Unfair: {rule}{seeds}. Such a policy is not ranked.")
+    for _, rows in summary.groupby("point"):
+        place = results.point_label(int(rows["point"].iloc[0]))
+        if excused := int(np.max(rows.get("excused_drops", 0))):
+            said.append(
+                f"{place}{': ' * bool(place)}{excused} of {drops} drops proved infeasible, as no "
+                f"schedule gives every link {FAIR_SHARE} of its demand. Such a drop counts for no "
+                "one's fairness, and the bound leaves it out."
+            )
+        others = rows[rows["infeasible_episodes"] > excused]
+        for count, unmet in others.groupby("infeasible_episodes"):
+            said.append(
+                f"{', '.join(filter(None, [*unmet['policy'], place]))}: the demands cannot be met "
+                f"on the channels of {count} of {drops} episodes, which the bound leaves out."
+            )
+    return said
+
+
+def _network(results: Results) -> list[str]:
+    summary, said = results.summary, []
+    if results.has_many_cells and "lowest_share" in summary:
+        said.append(
+            "A drop is the whole network. The worst link, the lowest share, the longest wait, the "
+            "5th percentile and unfair drops cover all its links; the rest are means of cells."
+        )
+    elif results.has_many_cells:
+        said.append(
+            "These results are from fdcell 0.2.0, whose worst link, longest wait and unfair drops "
+            "are means over the cells and flatter every policy; run the experiment again."
+        )
+    if "reference" in summary and summary["reference"].any():
+        names = ", ".join(summary[summary["reference"]]["policy"].unique())
+        said.append(f"{names}: knows all gains, so it is a reference, and is not ranked.")
+    return said
+
+
+def _tuning(results: Results) -> list[str]:
+    said = []
+    for row in results.summary.to_dict("records"):
+        who = ", ".join(filter(None, [row["policy"], results.point_label(row["point"])]))
+        if row["tuned"]:
+            said.append(f"{who}: tuned on validation drops to {row['tuned']}.")
+        if edges := row.get("tuned_at_edge"):
+            said.append(
+                f"{who}: the best {edges} lies at an edge of its grid, so the policy may be "
+                "stronger than it looks; widen the grid."
+            )
+    return said
+
+
 def notes(results: Results) -> list[str]:
     """What a reader needs to know to quote the tables."""
     summary, experiment = results.summary, results.experiment
@@ -53,33 +112,9 @@ def notes(results: Results) -> list[str]:
     if summary["policy"].nunique() > 1:
         if results.rank_by != "objective":
             said.append(f"Ranks and gains are by {results.rank_by}; a gain above 0 is better.")
-        said.append(f"Gains are over {results.baseline}, paired by drop.")
-    if not summary["fair"].all():
-        seeds = ", for any training seed" * bool(summary["seeds"].max() > 1)
-        said.append(
-            f"Unfair: a mean worst share under {FAIR_SHARE}{seeds}. Such a policy is not ranked."
-        )
-    if "reference" in summary:
-        said.append("A drop is the whole network, and each measure is the mean over its cells.")
-        if names := ", ".join(summary[summary["reference"]]["policy"].unique()):
-            said.append(f"{names}: knows all gains, so it is a reference, and is not ranked.")
+        paired = ", paired by drop" * (results.rank_by not in PERCENTILES)
+        said.append(f"Gains are over {results.baseline}{paired}.")
+    said += _fairness(results) + _network(results)
     if any(cell.get("channel_trace") for cell in results.manifest["cells"]):
         said.append(TRACE_CAVEAT)
-    said += _coverage(results)
-    unmet = summary[summary["infeasible_episodes"] > 0]
-    for (_, count), rows in unmet.groupby(["point", "infeasible_episodes"]):
-        who = ", ".join(filter(None, [*rows["policy"], results.point_label(rows["point"].iloc[0])]))
-        said.append(
-            f"{who}: the demands cannot be met on the channels of {count} of "
-            f"{experiment['episodes']} episodes, which the bound leaves out."
-        )
-    for row in summary.to_dict("records"):
-        who = ", ".join(filter(None, [row["policy"], results.point_label(row["point"])]))
-        if row["tuned"]:
-            said.append(f"{who}: tuned on validation drops to {row['tuned']}.")
-        if edges := row.get("tuned_at_edge"):
-            said.append(
-                f"{who}: the best {edges} lies at an edge of its grid, so the policy may be "
-                "stronger than it looks; widen the grid."
-            )
-    return said
+    return said + _coverage(results) + _tuning(results)

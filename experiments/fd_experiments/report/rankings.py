@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.colors import LinearSegmentedColormap
 
+from fd_env.core import MODES
 from fd_experiments.analysis import Results
 from fd_experiments.report.sheet import INK, PALE, UNFAIR_KEY, Drawing, Sheet, key
 from fd_experiments.report.tables import cell, column_of
@@ -12,6 +14,7 @@ from fd_experiments.report.words import measure_words
 
 _MEAN_KEY = "mean and 95% interval"
 _FOCUS = 4  # the axis of gains reaches this many times as far below 0 as the nearest rivals need
+_SHADES = LinearSegmentedColormap.from_list("modes", ["#d5dbe1", PALE, "#323f4b"])
 Rows = list[dict[Any, Any]]
 
 
@@ -84,13 +87,10 @@ def modes(results: Results, width: float) -> Drawing:
     rows = _by_rank(results)
     sheet, axes = _sheet(results, rows, width)
     entries, start = {}, np.zeros(len(rows))
-    for mode, words, shade in (
-        ("hd", "half duplex", "#d5dbe1"),
-        ("fd", "full duplex", PALE),
-        ("sic", "with SIC", "#323f4b"),
-    ):
-        shares = np.array([100 * row[f"share_{mode}"] for row in rows])
-        entries[words] = axes.barh(range(len(rows)), shares, 0.65, start, color=shade)
+    used = [mode for mode in MODES if f"share_{mode.name}" in results.summary]
+    for mode, shade in zip(used, _SHADES(np.linspace(0, 1, len(used))), strict=True):
+        shares = np.array([100 * row[f"share_{mode.name}"] for row in rows])
+        entries[mode.words] = axes.barh(range(len(rows)), shares, 0.65, start, color=shade)
         start = start + shares
     axes.set_xlim(0, 100)
     axes.grid(axis="y", visible=False)

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from fd_env.core import MODES
 from fd_experiments.analysis import Results
 
-NOTHING = "\N{EN DASH}"
+NOTHING, SKEWED = "\N{EN DASH}", "\N{DAGGER}"
+_SKEWED_NOTE = f"{SKEWED} A few drops dominate this mean, so its interval may be too narrow."
 
 
 class Column(NamedTuple):
@@ -32,9 +34,11 @@ COLUMNS = {
     "ceiling": Column("ceiling", 3),
     "fraction_of_ceiling": Column("of ceiling", 2, percent=True),
     "worst_share": Column("worst share", 3),
+    "lowest_share": Column("lowest share", 3),
     "worst_seed_share": Column("worst seed's share", 3),
     "unfair_drops": Column("unfair drops", 0, percent=True),
     "window_share": Column("window share", 3),
+    "lowest_window_share": Column("lowest window share", 3),
     "throughput": Column("throughput", 2),
     "throughput_gain": Column("throughput gain", 1, percent=True, signed=True),
     "throughput_ul": Column("UL", 2),
@@ -50,9 +54,7 @@ COLUMNS = {
     "episode_return": Column("return", 0),
     "jain": Column("Jain's index", 3),
     "longest_wait": Column("longest wait, slots", 0),
-    "share_hd": Column("HD", 1, percent=True),
-    "share_fd": Column("FD", 1, percent=True),
-    "share_sic": Column("SIC", 1, percent=True),
+    **{f"share_{mode.name}": Column(mode.name.upper(), 1, percent=True) for mode in MODES},
     "outage": Column("rates lost", 1, percent=True),
     "delay_mean_ms": Column("mean delay, ms", 1),
     "delay_p95_ms": Column("95% delay, ms", 1),
@@ -88,9 +90,12 @@ def cell(row: Any, name: str, interval: bool = True) -> str:
     if name not in COLUMNS and value:  # a user's measure may be of any size
         column = column._replace(digits=max(0, 3 - math.floor(math.log10(abs(value)))))
     text = f"{value * scale:{'+' if column.signed else ''}.{column.digits}f}"
-    if interval and not pd.isna(half):
-        text += f" \N{PLUS-MINUS SIGN} {half * scale:.{column.digits}f}"
-    return text + "%" * column.percent
+    if not interval or pd.isna(half):
+        return text + "%" * column.percent
+    mark = SKEWED * (name in row.get("skewed", "").split())
+    return (
+        f"{text} \N{PLUS-MINUS SIGN} {half * scale:.{column.digits}f}{'%' * column.percent}{mark}"
+    )
 
 
 def table_of(
@@ -111,8 +116,14 @@ def table_of(
         labels += [_rank(row)] if ranks else []
         rows.append([*labels, marked[row["policy"]], *(cell(row, n, interval(n)) for n in names)])
     header = [*results.swept, *["rank"] * ranks, "policy" if "rank" in summary else "power rule"]
-    titles = [column_of(name).title for name in names]
-    return Table(title, header + titles, rows, len(header), unfair, footnotes(results))
+    titles = [_title(results, name) for name in names]
+    return Table(title, header + titles, rows, len(header), unfair, footnotes(results, rows))
+
+
+def _title(results: Results, name: str) -> str:
+    if results.has_many_cells and name in ("worst_share", "worst_seed_share", "useful_share"):
+        return f"{column_of(name).title}, mean of cells"
+    return column_of(name).title
 
 
 def _rank(row: Any) -> str:
@@ -125,9 +136,11 @@ def _marked(results: Results) -> dict[str, str]:
     return {name: results.label(name) for name in results.summary["policy"].unique()}
 
 
-def footnotes(results: Results) -> tuple[str, ...]:
-    """What the marks on policies' names mean."""
-    return tuple(f"* {name} has its own {own}." for name, own in results.own_options.items())
+def footnotes(results: Results, rows: list[list[str]]) -> tuple[str, ...]:
+    """What the marks in a table's rows mean."""
+    skewed = any(SKEWED in text for row in rows for text in row)
+    own = [f"* {name} has its own {options}." for name, options in results.own_options.items()]
+    return (*own, *[_SKEWED_NOTE] * skewed)
 
 
 def main_table(results: Results, brief: bool = False) -> Table:
@@ -137,7 +150,7 @@ def main_table(results: Results, brief: bool = False) -> Table:
     names = ["objective" if queues else "utility", "gain", "pairs_at_best", fraction]
     names += ["delay_mean_ms", "drop_rate"] if queues else ["throughput", "gamma"] * (not brief)
     names += ["worst_throughput_mbps", "jain"]
-    names += ["worst_share", "window_share"]
+    names += ["worst_share", *["lowest_share"] * results.has_many_cells, "window_share"]
     if "seeds" in results.summary and results.summary["seeds"].max() > 1:
         names.append("worst_seed_share")
     names.append("unfair_drops")
@@ -163,8 +176,8 @@ def detail_tables(results: Results) -> list[Table]:
         "Throughput": "throughput throughput_gain throughput_ul throughput_dl throughput_ul_mbps "
         "throughput_dl_mbps gamma",
         "Links": "worst_throughput_mbps p5_throughput_mbps geomean_throughput_mbps jain "
-        "worst_share useful_share longest_wait",
-        "Modes and power": "share_hd share_fd share_sic power_mw",
+        f"worst_share {'lowest_share' * results.has_many_cells} useful_share longest_wait",
+        "Modes and power": " ".join([*(f"share_{mode.name}" for mode in MODES), "power_mw"]),
         "Utility, losses and delay": "utility utility_diff utility_seed_ci bound ceiling "
         "episode_return outage delay_mean_ms delay_p95_ms drop_rate",
     }
@@ -196,7 +209,7 @@ def sweep_table(results: Results) -> Table | None:
     body = [[*labels, *cells] for labels, cells in rows.items()]
     title = column_of(metric).title.capitalize()
     return (
-        Table(title, header, body, len(others) + 1, [False] * len(body), footnotes(results))
+        Table(title, header, body, len(others) + 1, [False] * len(body), footnotes(results, body))
         if body
         else None
     )

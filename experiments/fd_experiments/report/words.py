@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from fd_env.core import MODES
 from fd_experiments.analysis import Results
-from fd_experiments.playing import FAIR_SHARE
+from fd_experiments.playing import FAIR_SHARE, LEAST_MEANS
 
 _MEASURES = {
     "objective": "Utility less queueing costs (bit/s/Hz)",
@@ -16,6 +17,7 @@ _MEASURES = {
     "fraction_of_ceiling": "Share of the upper bound (%)",
     "gamma": "Downlink over uplink throughput",
     "worst_share": "Worst link's air-time over demand",
+    "lowest_share": "Air-time over demand of a drop's worst link",
     "useful_share": "Worst link's useful air-time over demand",
     "window_share": "Worst link's share of its quota",
     "unfair_drops": "Unfair drops (%)",
@@ -27,9 +29,7 @@ _MEASURES = {
     "delay_mean_ms": "Mean delay (ms)",
     "delay_p95_ms": "95th percentile of delay (ms)",
     "drop_rate": "Packets dropped (%)",
-    "share_hd": "Slots in half duplex (%)",
-    "share_fd": "Slots in full duplex without SIC (%)",
-    "share_sic": "Slots with SIC (%)",
+    **{f"share_{mode.name}": f"Slots in {mode.words} (%)" for mode in MODES},
 }
 for _name, _words in {
     "throughput": "Cell throughput",
@@ -72,8 +72,8 @@ TERMS = {
     "drop": "One episode: a placing of the users, with its own channels. Every policy meets the "
     "same drops.",
     "link": "One user's uplink (UL) or downlink (DL).",
-    "HD, FD, SIC": "Half duplex, full duplex, and full duplex with successive interference "
-    "cancellation at the downlink user.",
+    "modes": "; ".join(f"{mode.name.upper()} is {mode.words}" for mode in MODES) + ".",
+    "SIC": "Successive interference cancellation: the downlink user takes the uplink's signal off.",
     "JSMP": "Joint user scheduling, mode selection and power optimization, from the paper.",
     "utility": "The weighted sum of a slot's downlink and uplink rates, in bit/s/Hz. The objective "
     "is the utility less any cost of delay and dropped packets.",
@@ -83,10 +83,12 @@ TERMS = {
     "ceiling is the tighter of the two.",
     "ceiling": "The tightest proved limit on the objective: the bound, unless the cell has windows "
     "or queues. A policy may be unable to come close.",
-    "worst share": "The air-time of a drop's worst-served link over its demand. A policy is fair "
-    f"if the mean is {FAIR_SHARE} or more for every training seed. The useful share counts "
-    "only slots at the lowest LTE rate or above.",
-    "unfair drops": f"The share of the drops in which the worst share is under {FAIR_SHARE}.",
+    "worst share": "The air-time of a cell's worst-served link over its demand; in a network, the "
+    f"mean over the cells. A fair policy averages {FAIR_SHARE} or more with every training seed. "
+    "The useful share counts only slots at the lowest LTE rate or above.",
+    "lowest share": "The worst share of a network's worst cell. A fair policy averages "
+    f"{LEAST_MEANS['lowest_share']} or more.",
+    "unfair drops": f"The share of the drops in which any link's share is under {FAIR_SHARE}.",
     "worst link": "The lowest throughput of any link in a drop.",
     "Jain's index": "1 if all links have the same throughput, and lower the more they differ.",
     "gamma": "Downlink over uplink throughput, as in the paper. It is not the discount factor.",
@@ -96,6 +98,8 @@ TERMS = {
 def measure_words(results: Results, name: str) -> str:
     """A column of the summary, for an axis."""
     words = _MEASURES.get(name, name.replace("_", " ").capitalize())
+    if results.has_many_cells and name in ("worst_share", "useful_share", "window_share"):
+        words += ", mean of cells"
     return words.replace("{baseline}", results.baseline[:30])
 
 

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import fd_env
-from fd_env.config import CHANNEL_MODELS, CellConfig, NetworkConfig
+from fd_env.config import CHANNEL_MODELS, CellConfig
 from fd_experiments.playing import Maker, Scoring, batches, limit_cells
 from fd_experiments.running import training, work
 from fd_experiments.running.names import safe_names
@@ -108,7 +108,11 @@ class Graph:
         experiment, config = plan.experiment, case.config
         test = first_seed(TEST, experiment.seed)
         chunks = batches(config, test, experiment.episodes)
-        bounds = self._bounds(plan, config, range(test, test + experiment.episodes))
+        drops = range(test, test + experiment.episodes)
+        limits = limit_cells(config, plan.cells[case.point], experiment.bound)
+        bounds = {
+            name: self._limit(name, cell, drops, plan.cell_inputs) for name, cell in limits.items()
+        }
         tests: dict[int | None, list[str]] = {}
         if case.recipe is None:
             trials = self._trials(plan, case)
@@ -142,18 +146,14 @@ class Graph:
             m._replace(params=m.params | t) for t in case.trials for m in case.makers.values()
         ]
         config, seeds = case.validation or case.config, _validation_seeds(plan)
-        return tuple(self._play(case._replace(maker=m), config, seeds, ()) for m in makers)
-
-    def _bounds(self, plan: Plan, config: CellConfig, seeds: range) -> dict[str, list[str]]:
-        cells = limit_cells(config) if plan.experiment.bound else {}
-        return {
-            name: self._limit(name, cell, seeds, plan.cell_inputs) for name, cell in cells.items()
-        }
+        size, drops = _size(case, config, seeds), (config, seeds, self._scoring)
+        return tuple(self.add(*size, work.trial, m, *drops, inputs=m.inputs) for m in makers)
 
     def _limit(self, name: str, cell: CellConfig, seeds: range, inputs: Inputs) -> list[str]:
         """Of the user's code and files only a channel's count, so a suite's parts share these."""
         own_channel = cell.channel_trace is not None or cell.channel_model not in CHANNEL_MODELS
-        inputs, slots = inputs if own_channel else Inputs(), cell.episode_slots
+        inputs = inputs if own_channel else Inputs()
+        slots = 0 if name == "infeasible" else cell.episode_slots  # most drops need no proof
         chunks = [seeds[n : n + _BOUND_EPISODES] for n in range(0, len(seeds), _BOUND_EPISODES)]
         return [
             self.add("bound", len(c) * slots, work.bound, name, cell, c, inputs=inputs)
@@ -204,7 +204,7 @@ class Graph:
         """The bound, and JSMP as the experiment runs it in the same modes, or else by default."""
         assert case.validation is not None
         cell, seeds = case.validation, _validation_seeds(plan)
-        bounded = limit_cells(cell).get("bound") if plan.experiment.bound else None
+        bounded = limit_cells(cell, cell, plan.experiment.bound).get("bound")
         of_cell, of_scoring = plan.cell_inputs, plan.scoring_inputs
         if _channel(cell) != _channel(case.config):  # then only the learner's inputs hold it
             of_cell = of_scoring = case.maker.inputs
@@ -217,8 +217,7 @@ class Graph:
                     jsmp = other
                     cell = cell.replace(power=other.config.power)
                     break
-            if not isinstance(cell, NetworkConfig):
-                cell = cell.replace(actions="schedule")
+            cell = cell.replace(actions=type(cell).model_fields["actions"].default)
             jsmp = jsmp._replace(maker=jsmp.maker._replace(inputs=of_scoring))
             references["jsmp"] = [self._play(jsmp, cell, seeds, self._trials(plan, jsmp))]
         return references

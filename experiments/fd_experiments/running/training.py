@@ -4,6 +4,7 @@ import random
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,8 @@ import numpy as np
 
 from fd_agents.recipes import CARD, CheckedLearner, Recipe, Stage, with_play
 from fd_env.config import CellConfig
-from fd_experiments.playing import Columns, Maker, Scoring, merit
-from fd_experiments.running.work import Files, best_params, columns_of, pack, unpack
+from fd_experiments.playing import Columns, Maker, Scoring, merit, validation_shares
+from fd_experiments.running.work import Files, best_params, columns_of, pack, unpack, validated
 from fd_experiments.spec import training_seed
 from fd_experiments.user_code import Inputs, local_cell
 
@@ -33,12 +34,12 @@ def _with_play(agent: Files, params: dict[str, Any]) -> Files:
     return agent | {CARD: with_play(agent[CARD], params)}
 
 
-def _play(agent: Files, inputs: Inputs, drops: Drops) -> Columns:
+def _play(agent: Files, inputs: Inputs, drops: Drops, run: Callable[..., Columns]) -> Columns:
     """Run an agent from its folder, as any later user will."""
     with tempfile.TemporaryDirectory() as folder:
         for name, data in agent.items():
             Path(folder, name).write_bytes(data)
-        return columns_of(Maker("saved", {"strict": False}, folder, inputs), *drops)
+        return run(Maker("saved", {"strict": False}, folder, inputs), *drops)
 
 
 def _seed_globals(seed: int) -> None:
@@ -61,8 +62,8 @@ def _logs(folder: Path, stage: int) -> Files:
 
 
 def _point(agent: Files, steps: int, inputs: Inputs, validation: Drops) -> dict[str, Any]:
-    columns, scoring = _play(agent, inputs, validation), validation[2]
-    means = {name: np.mean(columns[name]) for name in ("objective", "worst_share")}
+    columns, scoring = _play(agent, inputs, validation, validated), validation[2]
+    means = {"objective": np.mean(columns["objective"]), **validation_shares(columns)}
     means[scoring.measure] = scoring.sign * np.mean(columns["merit"])
     return {"steps": steps, "cpu_seconds": 0.0, **means, "merit": list(merit(columns))}
 
@@ -114,7 +115,7 @@ def try_setting(
 ) -> Files:
     """Validate the agent that was trained for a setting, with the part of it for play time."""
     agent = _with_play(_under(AGENT, last_stage[0]), play)
-    return pack(columns=_play(agent, inputs, validation), params=setting, play=play)
+    return pack(columns=_play(agent, inputs, validation, validated), params=setting, play=play)
 
 
 def choose(needed: list[Files], settings: list[dict[str, Any]], runs: list[int]) -> Files:
@@ -133,5 +134,5 @@ def choose(needed: list[Files], settings: list[dict[str, Any]], runs: list[int])
 
 def play_trained(trained: list[Files], inputs: Inputs, drops: Drops) -> Files:
     """Run the agent that did best on the validation drops."""
-    columns = _play(_under(AGENT, trained[0]), inputs, drops)
+    columns = _play(_under(AGENT, trained[0]), inputs, drops, columns_of)
     return pack(columns=columns, params=unpack(trained[0]).get("params", {}))

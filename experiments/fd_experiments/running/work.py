@@ -18,6 +18,7 @@ from fd_experiments.playing import (
     limits_of,
     merit,
     run_all,
+    with_infeasible,
     wrappers_of,
 )
 from fd_experiments.user_code import local_cell
@@ -41,6 +42,18 @@ def columns_of(maker: Maker, config: CellConfig, seeds: range, scoring: Scoring)
     config = local_cell(config)
     make, wrappers = partial(build, maker, config), wrappers_of(maker, config)
     return run_all(make, config, seeds.start, len(seeds), wrappers, scoring)
+
+
+def validated(maker: Maker, config: CellConfig, seeds: range, scoring: Scoring) -> Columns:
+    """The same on validation drops, with what it takes to judge its fairness."""
+    return with_infeasible(columns_of(maker, config, seeds, scoring), local_cell(config), seeds)
+
+
+def trial(
+    _: list[Files], maker: Maker, config: CellConfig, seeds: range, scoring: Scoring
+) -> Files:
+    """Try a policy's arguments on the validation drops."""
+    return pack(columns=validated(maker, config, seeds, scoring), params=maker.params)
 
 
 def best_params(trials: list[Files]) -> dict[str, Any]:
@@ -67,8 +80,8 @@ def play(
 
 
 def bound(_: list[Files], name: str, config: CellConfig, seeds: range) -> Files:
-    """The bound or the ceiling of each episode."""
-    return pack(columns={name: limits_of(local_cell(config), seeds)})
+    """One of the columns that say what any schedule could do in each episode."""
+    return pack(columns={name: limits_of(name, local_cell(config), seeds)})
 
 
 def pair_utilities(_: list[Files], config: CellConfig, seeds: range) -> Files:
