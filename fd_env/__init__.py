@@ -12,7 +12,7 @@ from fd_env.radio import optimal_power
 from fd_env.spaces import action_table, decode_action, encode_action, unpack_observation
 from fd_env.vector_env import FDCellVectorEnv
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "CellConfig",
     "FDCellEnv",

@@ -126,11 +126,6 @@ def config_from(options: dict[str, Any]) -> CellConfig:
     return (NetworkConfig if "grid" in options else CellConfig)(**options)
 
 
-def cells_in(config: CellConfig) -> int:
-    """How many cells one env of a config has."""
-    return config.num_cells
-
-
 def check_runs_in(name: str, runs_in: Container[str], config: CellConfig) -> None:
     """Refuse a policy or a learner in the kind of env that it is not made for."""
     if isinstance(config, NetworkConfig):
