@@ -6,7 +6,9 @@ from fd_agents.classical import (
     OLLA,
     DelayAwareFair,
     ExpectedUtility,
+    ExpectedUtilityFilter,
     ExpectedUtilityMemory,
+    FillAwareMaxWeight,
     Greedy,
     MaxWeight,
     Optimal,
@@ -14,7 +16,7 @@ from fd_agents.classical import (
     Random,
     RoundRobin,
 )
-from fd_agents.network import TDD, BestResponse, Central, InterferencePricing
+from fd_agents.network import TDD, BestResponse, Central, InterferenceForecast, InterferencePricing
 from fd_agents.outcome import ChoiceObservation
 from fd_agents.policy import Policy
 from fd_agents.recipes import Learner
@@ -30,8 +32,11 @@ __all__ = [
     "ChoiceObservation",
     "DelayAwareFair",
     "ExpectedUtility",
+    "ExpectedUtilityFilter",
     "ExpectedUtilityMemory",
+    "FillAwareMaxWeight",
     "Greedy",
+    "InterferenceForecast",
     "InterferencePricing",
     "Learner",
     "MaxWeight",

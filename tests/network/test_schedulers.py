@@ -6,12 +6,23 @@ import math
 import gymnasium as gym
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import fd_agents
 import fd_env
 import plain
 import plain_network as net
-from fd_agents import JSMP, TDD, BestResponse, Central, InterferencePricing, Optimal
+from fd_agents import (
+    JSMP,
+    TDD,
+    BestResponse,
+    Central,
+    InterferenceForecast,
+    InterferencePricing,
+    Optimal,
+)
+from fd_agents.network.totals import LAST_COST
+from fd_agents.slots import CoupledSlot
 
 SIX = [TDD, JSMP, Optimal, InterferencePricing, BestResponse, Central]
 LEVELS = 10 ** (np.linspace(-24, 0, 3) / 10)
@@ -79,11 +90,11 @@ def test_pricing_takes_the_best_action_by_its_stated_score():
 
     def score(sent):
         earned = [worth(own_rates(env, seen, 0, sent, one), [sent], prices) for one in heard[-2:]]
-        harm = 0
+        cost = 0
         for node, power in ((1 + sent[0], sent[3]), (0, sent[4])):
-            harm += math.log2(1 + power * seen.extra["inr_to"][0, 0, 0, node] / floor[0]) / 2
-            harm += np.log2(1 + power * mean[0, node, 1, 1:] / floor[1:]).mean() / 2
-        return np.mean(earned) - 0.7 * harm
+            cost += math.log2(1 + power * seen.extra["inr_to"][0, 0, 0, node] / floor[0]) / 2
+            cost += np.log2(1 + power * mean[0, node, 1, 1:] / floor[1:]).mean() / 2
+        return np.mean(earned) - 0.7 * cost
 
     assert score(net.decisions(env, action)[0]) == pytest.approx(max(map(score, options_of(env))))
 
@@ -104,6 +115,77 @@ def test_best_response_is_the_best_answer_to_the_last_slot_on_still_channels():
             scores = [worth(net.rates(env.config, gains, one), one, prices) for one in trials]
             assert scores[0] == pytest.approx(max(scores))
         last = sent
+
+
+def test_the_forecast_knows_its_neighbours_prices_and_what_it_could_have_cost_them():
+    env = net.make(modes=("hd", "fd"), rate_model="shannon", rho=0.3)
+    policy, config, (observation, _) = InterferenceForecast(env), env.config, env.reset(seed=0)
+    action = policy.predict(observation)[0]
+    for _ in range(12):
+        gains, sent = net.true_gains(env), net.decisions(env, action)
+        action = policy.predict(env.step(action)[0])[0]
+    prices = policy.counters[0][env.neighbours[0]]
+    assert prices.any()
+    np.testing.assert_allclose(policy.tracker.links.prices[0, :3], prices[:3])
+
+    def utility(own):
+        sinrs = net.sinrs(config, gains, [own, *sent[1:]])[1:]
+        return ((np.log2(1 + sinrs * 1.25) + np.log2(1 + sinrs / 1.25)) / 2 @ [0.7, 0.3]).sum()
+
+    for node, level in np.ndindex(4, 5):
+        power = policy.rules.levels[level]
+        own = (node - 1, -1, 0, power, 0) if node else (-1, 0, 0, 0, power)
+        cost = utility((-1, -1, 0, 0, 0)) - utility(own)
+        assert policy.totals.costs[0, LAST_COST, node, level] == pytest.approx(cost, abs=2e-3)
+
+
+def test_the_forecast_takes_the_best_action_by_its_three_stated_rules():
+    """On still channels, from the true gains and a record of what the one neighbour sent."""
+    env = net.make(grid=(1, 2), power_levels=3, speed_kmh=0, wall_loss_db=3, modes="hd+fd")
+    rules = {"stop_chance": 0.5, "start_chance": 0.4, "spread_db": 2, "mean_cost_share": 0.25}
+    policy = InterferenceForecast(env, step=1, charge=0.6, inertia=0, **rules)
+    observation, config = env.reset(seed=3)[0], env.config
+    gains, spread = net.true_gains(env), 10 ** (0.2 * norm.ppf((np.arange(6) + 0.5) / 6))
+    on, powers, heard, past_costs = [], np.zeros(6), [np.zeros(4)], []
+
+    def inrs(sent):
+        mw = [net.from_others(config, gains, [sent, sent], 0, node) for node in range(4)]
+        return mw / np.array([net.noise_mw(config, node) for node in range(4)])
+
+    def alone(link):
+        return (link, -1, 0, powers[link], 0) if link < 3 else (-1, link - 3, 0, 0, powers[link])
+
+    def chance(link):
+        now, *earlier = (slot[link] for slot in reversed(on))
+        root = math.sqrt(1 + len(list(itertools.takewhile(lambda one: one == now, earlier))))
+        return 1 - 0.5 / root if now else 0.4 / root
+
+    action = policy.predict(observation)[0]
+    for _ in range(9):
+        i, j, _, x, y = sent = net.decisions(env, action)[1]
+        on.append([link in (i, 3 + j if j >= 0 else -1) for link in range(6)])
+        powers[on[-1]] = np.repeat([x, y], 3)[on[-1]]
+        heard.append(inrs(sent))
+        observation = env.step(action)[0]
+        seen, action = fd_env.unpack_observation(env, observation), policy.predict(observation)[0]
+        chances, tables = list(map(chance, range(6))), policy.tracker.links.costs[0, 0]
+        past_costs.append(tables[on[-1]].sum(axis=0))
+        costs = 0.75 * np.tensordot(chances, tables, 1) + 0.25 * np.mean(past_costs, axis=0)
+        expected = sum(chances[link] * inrs(alone(link)) for link in range(6))
+        values = [*[heard[-1]] * 3, heard[-2], seen.extra["mean_interference"][0], expected]
+        noises = np.maximum((1 + np.sort(values, axis=0)) * spread[:, None] - 1, 0)
+        slot, prices = CoupledSlot(policy, observation), policy.counters[0].reshape(2, 2, 3)
+        np.testing.assert_allclose(policy._samples(slot)[0], noises, rtol=1e-3, atol=1e-3)
+        np.testing.assert_allclose(policy._charges(slot)[0], 0.6 * costs, atol=1e-5)
+
+    def score(sent):
+        earned = [worth(own_rates(env, seen, 0, sent, one), [sent], prices) for one in noises]
+        nodes = (1 + sent[0], sent[3]), (0, sent[4])
+        paid = [costs[node, np.abs(LEVELS - power).argmin()] for node, power in nodes if power]
+        return np.mean(earned) - 0.6 * sum(paid)
+
+    assert len({tuple(slot) for slot in on}) > 2
+    assert score(net.decisions(env, action)[0]) == pytest.approx(max(map(score, options_of(env))))
 
 
 def test_a_slot_plans_with_the_mean_interference_as_noise():
@@ -167,7 +249,9 @@ def test_knowing_more_earns_more_and_stays_under_the_bound():
     assert 0.97 * bound.utility < walled["utility"].mean() + paid <= bound.utility
 
 
-@pytest.mark.parametrize("policy_type", [*SIX, fd_agents.Random, fd_agents.MaxWeight])
+@pytest.mark.parametrize(
+    "policy_type", [*SIX, InterferenceForecast, fd_agents.Random, fd_agents.MaxWeight]
+)
 def test_a_batch_plays_as_its_networks_do_alone_and_episodes_start_anew(policy_type):
     options = net.SMALL | {"traffic": "poisson", "window_slots": 10, "observation": "dict"}
     together, env = net.play(policy_type, **options), gym.make("FDNetwork-v0", **options)
@@ -177,7 +261,7 @@ def test_a_batch_plays_as_its_networks_do_alone_and_episodes_start_anew(policy_t
         for _ in range(30):
             told = {"network_state": env.unwrapped.state()} if policy_type is Central else {}
             action = policy.predict(observation, **told)[0]
-            if policy_type in (InterferencePricing, BestResponse, Central):
+            if policy_type in (InterferencePricing, InterferenceForecast, BestResponse, Central):
                 assert env.unwrapped.action_masks()[range(4), action[:, 0]].all()
             observation, _, _, _, info = env.step(action)
         np.testing.assert_array_equal(info["throughput"], together["throughput"][seed])

@@ -1,5 +1,7 @@
 import copy
 import json
+import subprocess
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -7,10 +9,13 @@ import pytest
 import safetensors.numpy
 
 from fd_agents import ChoiceObservation, Optimal, SavedAgent
-from fd_agents.outcome import learner, scheduler
+from fd_agents.outcome import learner, training
+from fd_agents.outcome.cell.learner import CellLearner
+from fd_agents.outcome.cell.scheduler import CellScheduler
 from fd_agents.outcome.fitting import Examples, fit, log_loss, log_mean_loss
-from fd_agents.outcome.network import WEIGHTS, load_networks, new_network
+from fd_agents.outcome.mlp import WEIGHTS, load_mlps, new_mlp
 from fd_agents.recipes import CheckedLearner, Recipe, Stage
+from fd_agents.slots import Slot
 from fd_env import CellConfig, FDCellVectorEnv
 from fd_env.config import PRESETS
 
@@ -64,7 +69,7 @@ def test_it_learns_from_observations_and_rewards_alone(tmp_path, monkeypatch, ag
         methods = {"reset": lambda _, seed: env.reset(seed=seed)[:1]}
         return type("Blind", (), methods | {"step": lambda _, actions: env.step(actions)[:2]})()
 
-    monkeypatch.setattr(learner, "vector_env", blind)
+    monkeypatch.setattr(training, "vector_env", blind)
     misled = trained(tmp_path, recipe_of(EVERYTHING | lies))
     assert (misled / WEIGHTS).read_bytes() == (agent / WEIGHTS).read_bytes()
     env = FDCellVectorEnv(4, **EVERYTHING)
@@ -79,29 +84,41 @@ def test_it_learns_from_observations_and_rewards_alone(tmp_path, monkeypatch, ag
 def test_training_improves_the_agent(tmp_path, options, steps, gain):
     options = {**options, "fairness_step": 0}
     recipe, env = recipe_of(options, steps, 32, learning_rate=0.02), FDCellVectorEnv(32, **options)
-    before = scheduler.OutcomeScheduler(env, learner._untrained(recipe, 0))
+    before = CellScheduler(env, CellLearner().untrained(recipe, np.random.default_rng(0)))
     after = SavedAgent(env, trained(tmp_path, recipe))
     assert run(after, env, 300)[1] > gain * run(before, env, 300)[1]
 
 
 @pytest.mark.parametrize("users", [1, 2, 4])
-def test_it_keeps_the_mask_and_skips_only_choices_that_cannot_win(agent, users, monkeypatch):
+def test_it_keeps_the_mask_and_skips_only_choices_that_cannot_win(agent, users):
     env = FDCellVectorEnv(6, **EVERYTHING | {"num_users": users})
-    policy = scheduler.OutcomeScheduler(env, load_networks((agent / WEIGHTS).read_bytes()))
-    pruned, observations = policy._scores, env.reset(seed=0)[0]
-
-    def checked(channel, worths):
-        cells, choices = np.indices(worths.shape[1:]).reshape(2, -1)
-        chances = policy.chances(channel.inputs(cells, choices)).T.reshape(worths.shape)
-        scores = pruned(channel, worths)
-        assert scores.max(axis=1) == pytest.approx((chances * worths).sum(0).max(1), abs=1e-5)
-        return scores
-
-    monkeypatch.setattr(policy, "_scores", checked)
+    policy = CellScheduler(env, load_mlps((agent / WEIGHTS).read_bytes()))
+    observations = env.reset(seed=0)[0]
+    cells, choices = np.indices((6, policy.actions.num_choices)).reshape(2, -1)
+    links = np.tile(policy.actions.table[:, :2], (len(policy.margins), 1))[choices]
     for _ in range(24):
-        actions = policy.predict(observations)[0]
+        actions, slot = policy.predict(observations)[0], Slot(policy, observations)
+        rates = slot.usable(slot.planned_backoffs[1]).reshape(2, -1).T
+        own = cells[:, None], links + np.array([0, users])
+        earned = policy.weights[own] * rates + policy.counters[0][own] * (rates > 0)
+        scores = (policy.chances(cells, choices) * earned).sum(axis=1)
+        scores[(links.min(axis=1) >= 0) & (rates.min(axis=1) == 0)] = -np.inf
+        scores = np.where(env.action_masks(), scores.reshape(6, -1), -np.inf)
         assert env.action_masks()[range(6), actions].all()
+        assert scores[range(6), actions] == pytest.approx(scores.max(axis=1), abs=1e-5)
         observations = env.step(actions)[0]
+
+
+def test_an_agent_plays_without_the_train_extra():
+    script = """
+import sys
+sys.modules.update(dict.fromkeys(["torch", "stable_baselines3", "sb3_contrib", "tensorboard"]))
+import gymnasium as gym, fd_agents
+for env in map(gym.make, ["FDCellNoisy-v0", "FDNetwork-v0"]):
+    assert fd_agents.Pretrained(env).predict(env.reset(seed=0)[0])[0] in env.action_space
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 def test_each_episode_and_each_copy_starts_with_no_memory(agent):
@@ -168,5 +185,5 @@ def test_a_fit_finds_the_mean_of_the_known_labels(loss, mean):
     inputs = rng.integers(2, size=(8000, 1)).astype(np.float32)
     labels = (rng.random((8000, 1)) < 0.2 + 0.7 * inputs).astype(np.float32)
     labels[::2] = np.nan
-    network = fit(new_network((1, 8, 1), rng), Examples(inputs, labels), loss, 150, 0.05, rng)[0]
-    assert mean(network(np.float32([[0], [1]])))[:, 0] == pytest.approx([0.2, 0.9], abs=0.03)
+    mlp = fit(new_mlp((1, 8, 1), rng), Examples(inputs, labels), loss, 150, 0.05, rng)[0]
+    assert mean(mlp(np.float32([[0], [1]])))[:, 0] == pytest.approx([0.2, 0.9], abs=0.03)

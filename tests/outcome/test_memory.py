@@ -2,10 +2,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from fd_agents.outcome import beliefs
-from fd_agents.outcome.memory import Memory
-from fd_agents.outcome.queues import Fates, weight_labels
-from fd_agents.outcome.stakes import Plans, chance_above, downlink_chances, stake_of
+from fd_agents.classical.csi import beliefs
+from fd_agents.classical.csi.thresholds import Plans, chance_above, downlink_chances, thresholds_of
+from fd_agents.outcome.cell.memory import Memory
+from fd_agents.outcome.cell.queues import Fates, weight_labels
 from fd_agents.slots import Slot, View
 from fd_env import CellConfig
 from fd_env.compiled import kernel
@@ -13,13 +13,13 @@ from fd_env.core import SIC, pair_column
 
 
 @kernel
-def _foresee(plans, n, choice, levels, square, chance):
-    stake = stake_of(plans, n, choice)
-    downlink_chances(stake, levels[stake.dl_user], 1e-6, square, chance)
-    return chance_above(levels[stake.ul_user], 1e-6, stake.uplink), chance[0]
+def _foresee(plans, n, choice, amplitudes, square, chance):
+    needs = thresholds_of(plans, n, choice)
+    downlink_chances(needs, amplitudes[needs.dl_user], 1e-6, square, chance)
+    return chance_above(amplitudes[needs.ul_user], 1e-6, needs.uplink), chance[0]
 
 
-def test_at_the_true_levels_the_stakes_foretell_what_the_env_delivers():
+def test_at_the_true_amplitudes_the_thresholds_foretell_what_the_env_delivers():
     env, rng = gym.make_vec("FDCellNoisy-v0", 300, num_users=3), np.random.default_rng(0)
     view, observations = View(env), env.reset(seed=0)[0]
     slot, channel = Slot(view, observations), env.unwrapped.channel
@@ -30,11 +30,11 @@ def test_at_the_true_levels_the_stakes_foretell_what_the_env_delivers():
     for n, choice in enumerate(choices):
         if plans.rates[:, n, choice].min() > 0:
             i, j, mode = table[choice % len(table)]
-            levels = np.sqrt(channel.snr_ul[n] / view.radio["ul_scale"] / means[n, :3])
+            amplitudes = np.sqrt(channel.snr_ul[n] / view.radio["ul_scale"] / means[n, :3])
             mean = means[n, pair_column(3, i, j)] * view.radio["udi_scale"]
             square = np.float32([channel.inr_udi[n, i, j] / mean])
             delivered = info["rate_ul"][n] > 0, info["rate_dl"][n] > 0
-            foreseen = _foresee(plans, n, choice, levels, square, np.empty(1, np.float32))
+            foreseen = _foresee(plans, n, choice, amplitudes, square, np.empty(1, np.float32))
             assert foreseen == pytest.approx(np.array(delivered, float), abs=1e-3)
             seen.add((mode == SIC, *delivered))
     assert len(seen) >= 6  # all but those in which the uplink of SIC is lost, which is rare
@@ -58,19 +58,19 @@ def test_acknowledgements_reveal_a_gain_that_is_never_reported():
     mean = slot.read("mean_gain")[:, 2] * View(env).radio["udi_scale"]
     truth = np.sqrt(env.unwrapped.channel.inr_udi[:, 0, 1] / mean)
     held = memory.channel.beliefs
-    guess = held.pairs[:, 0, : beliefs.BINS] @ np.sqrt(held.squares[: beliefs.BINS])
+    guess = held.pairs[:, 0, : beliefs.BINS] @ np.sqrt(held.bins[: beliefs.BINS])
     assert np.corrcoef(truth, guess)[0, 1] > 0.6
     assert held.pairs.reshape(-1, beliefs.BINS).sum(axis=1) == pytest.approx(1, abs=1e-3)
 
 
-def test_the_pace_and_the_noise_of_reports_are_measured():
-    rng, pace, noise = np.random.default_rng(0), 4e-4, 9e-4
+def test_the_process_noise_and_the_noise_of_reports_are_measured():
+    rng, drift, noise = np.random.default_rng(0), 4e-4, 9e-4
     held, scratch = beliefs.new_beliefs(50, 4), np.empty(48, np.float32)
-    walk = 6 + rng.normal(0, pace**0.5, (3000, 50, 10)).cumsum(axis=0).clip(-5, 3.5)
-    for levels in walk + rng.normal(0, noise**0.5, walk.shape):
-        beliefs.advance(held, levels**2, np.ones((50, 10)), scratch)
+    walk = 6 + rng.normal(0, drift**0.5, (3000, 50, 10)).cumsum(axis=0).clip(-5, 3.5)
+    for amplitudes in walk + rng.normal(0, noise**0.5, walk.shape):
+        beliefs.advance(held, amplitudes**2, np.ones((50, 10)), scratch)
     near, far = held.cells[:, [beliefs.NEAR_CHANGE, beliefs.FAR_CHANGE]].mean(axis=0)
-    assert (near, far) == pytest.approx((2 * noise + pace, 2 * noise + 4 * pace), rel=0.05)
+    assert (near, far) == pytest.approx((2 * noise + drift, 2 * noise + 4 * drift), rel=0.05)
 
 
 def test_acks_and_emptied_queues_are_those_of_the_env():

@@ -8,9 +8,9 @@ import fd_env
 from command import run
 from fd_agents import ChoiceObservation
 from fd_agents.learning import FDCellVecEnv, SharedChoicePolicy
-from fd_agents.outcome.experience import Explorer
-from fd_agents.outcome.inputs import NUM_INPUTS
-from fd_agents.outcome.network import new_network
+from fd_agents.outcome.cell.choices import NUM_INPUTS
+from fd_agents.outcome.cell.experience import CellCollector
+from fd_agents.outcome.mlp import new_mlp
 from fd_experiments import load
 
 EVERYTHING = {"num_users": 2, "traffic": "poisson", "window_slots": 4, "episode_slots": 8}
@@ -52,7 +52,7 @@ def test_a_row_holds_the_utility_and_the_prices_of_its_action():
 def test_the_rows_are_the_inputs_of_the_learner():
     plain, env = (gym.make_vec("FDCellNoisy-v0", 4, num_users=3) for _ in range(2))
     env, rng = ChoiceObservation.vector(env), np.random.default_rng(0)
-    policy = Explorer(plain.config, {"chance": new_network((NUM_INPUTS, 2), rng)}, 1.0, rng)
+    policy = CellCollector(plain.config, {"chance": new_mlp((NUM_INPUTS, 2), rng)}, 1.0, rng)
     observations, rows = plain.reset(seed=0)[0], env.reset(seed=0)[0]
     for _ in range(20):
         actions = policy.predict(observations)[0]

@@ -10,9 +10,11 @@ from fd_agents.slots import Slot
 from fd_env.config import CellConfig
 from fd_env.core import Floats, Ints
 
+_TINY = 1e-30  # keeps a divisor above 0
+
 
 class _Weighing(NamedTuple):
-    """What both schedulers do with their weights. The defaults give the textbook rules."""
+    """What ``MaxWeight`` and ``DelayAwareFair`` do with their weights."""
 
     exponent: float
     price_weight: float
@@ -31,9 +33,13 @@ class _Weighing(NamedTuple):
         return weights, self.price_weight * slot.read("price")
 
 
-def _weighing(config: CellConfig, *values: float) -> _Weighing:
-    if config.traffic == "full_buffer":
+def _require_queues(config: CellConfig) -> None:
+    if not config.has_queues:
         raise ValueError("this policy needs queues; use FDCellTraffic-v0 or set traffic='poisson'")
+
+
+def _weighing(config: CellConfig, *values: float) -> _Weighing:
+    _require_queues(config)
     return _Weighing(*map(non_negative, _Weighing._fields, values, (10, 1e6, 1e6)))
 
 
@@ -57,6 +63,48 @@ class MaxWeight(Policy):
     def choose(self, slot: Slot) -> Ints:
         terms = self._weighing.terms(slot, slot.backlogs, 1.0)
         return slot.best_weighted(*terms) + self.first_choice
+
+
+class FillAwareMaxWeight(Policy):
+    """Max-weight for finite queues: a link's weight rises with congestion, and falls as it fills.
+
+    A queue's *fill* is the share of it that is in use. A link's congestion c is its fill, plus
+    ``load_weight`` times the mean fill of the links of its direction. Its weight is
+
+        c / (c + ``knee``) * exp(-``fill_penalty`` * fill) / mean gain^``gain_exponent``
+
+    and ``downlink_weight`` multiplies that of a downlink. The choice with the largest sum of
+    weight * rate wins. It has the outcome learner's search, with this rule for its neural network.
+    """
+
+    def __init__(
+        self,
+        env: Any,
+        knee: float = 0.27,
+        load_weight: float = 2.7,
+        fill_penalty: float = 0.1,
+        gain_exponent: float = 0.025,
+        downlink_weight: float = 2.7,
+        backoff_db: float | None = None,
+    ) -> None:
+        super().__init__(env, backoff_db)
+        _require_queues(self.config)
+        self._knee = non_negative("knee", knee, 1e6)
+        self._load_weight = non_negative("load_weight", load_weight, 1e6)
+        self._fill_penalty = non_negative("fill_penalty", fill_penalty, 10)
+        self._gain_exponent = non_negative("gain_exponent", gain_exponent, 1)
+        self._downlink_weight = non_negative("downlink_weight", downlink_weight, 1e6)
+
+    def choose(self, slot: Slot) -> Ints:
+        users = self.config.num_users
+        fills = slot.read("fill").reshape(-1, 2, users)
+        congestion = fills + self._load_weight * fills.mean(axis=2, keepdims=True)
+        gains = np.maximum(slot.read("mean_gain")[:, None, :users], _TINY)
+        weights = congestion / np.maximum(congestion + self._knee, _TINY)
+        weights *= np.exp(-self._fill_penalty * fills) / gains**self._gain_exponent
+        weights[:, 1] *= self._downlink_weight
+        weights /= np.maximum(weights.max(axis=(1, 2), keepdims=True), _TINY)
+        return slot.best_weighted(weights.reshape(-1, 2 * users)) + self.first_choice
 
 
 class DelayAwareFair(ProportionalFair):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fd_agents.network.coordinated import Coordinated, counted
+from fd_agents.network.neighbours import node_powers
 from fd_agents.network.search import OTHER_CELL, Action, Problem, Rules, best_action
 from fd_agents.policy import non_negative
 from fd_agents.slots import Slot, draw
@@ -118,12 +119,8 @@ class InterferencePricing(Coordinated):
         return charges
 
     def _other_cells(self, slot: Slot) -> tuple[Array, Floats, float]:
-        count = len(slot.observations)
-        return (
-            np.zeros((count, 0), OTHER_CELL),
-            np.zeros((count, 0, 2, self.config.num_users + 1)),
-            0.0,
-        )
+        count, nodes = len(slot.observations), self.config.num_users + 1
+        return np.zeros((count, 0), OTHER_CELL), np.zeros((count, 0, 2, nodes)), 0.0
 
 
 class TDD(InterferencePricing):
@@ -182,10 +179,8 @@ class BestResponse(InterferencePricing):
         self.inertia = non_negative("inertia", inertia)
 
     def _other_cells(self, slot: Slot) -> tuple[Array, Floats, float]:
-        count, users = len(slot.observations), self.config.num_users
-        by_link = (count, self.config.neighbours, 2, -1)
-        inr_to, own = slot.read("inr_to").reshape(by_link), slot.read("last_power")
-        sent = np.column_stack([own[:, users:].sum(axis=1), own[:, :users]])
+        by_link = (len(slot.observations), self.config.neighbours, 2, -1)
+        inr_to, sent = slot.read("inr_to").reshape(by_link), node_powers(slot)
         signal, sinr = (slot.read(f"neighbour_last_{name}") for name in ("signal", "sinr"))
         noise = np.divide(signal, sinr, out=np.ones_like(signal), where=sinr > 0) - 1
         noise = np.maximum(noise.reshape(by_link[:3]) - np.einsum("nqdk,nk->nqd", inr_to, sent), 0)

@@ -1,6 +1,7 @@
-"""The outcome learner: it knows what it would send, and learns what comes of it.
+"""The learner type ``outcome``: it knows what it would send, and learns what comes of it.
 
-Only ``fitting`` and ``experience`` load torch.
+It is two learners, ``cell`` and ``multicell``, and ``learner`` picks between them. Only ``fitting``
+and the two ``experience`` modules load torch.
 """
 
 from fd_agents.outcome.wrappers import CANDIDATE, ChoiceObservation

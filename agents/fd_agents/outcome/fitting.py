@@ -1,4 +1,4 @@
-"""Fitting a network to labelled rows. This module loads torch."""
+"""Fitting an MLP to labelled rows. This module loads torch."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from fd_agents.outcome.network import Layer, Network
+from fd_agents.outcome.mlp import MLP, Layer
 from fd_env.core import Array
 
 Loss = Callable[[Tensor, Tensor], Tensor]
@@ -43,22 +43,22 @@ def quantile_loss(outputs: Tensor, labels: Tensor) -> Tensor:
 
 
 def fit(
-    network: Network,
+    mlp: MLP,
     examples: Examples,
     loss: Loss,
     steps: int,
     rate: float,
     rng: np.random.Generator,
-) -> tuple[Network, float]:
-    """The network after some steps of AdamW on random batches, and its mean loss over them."""
-    layers = [[torch.tensor(part, requires_grad=True) for part in one] for one in network.layers]
+) -> tuple[MLP, float]:
+    """The MLP after some steps of AdamW on random batches, and its mean loss over them."""
+    layers = [[torch.tensor(part, requires_grad=True) for part in one] for one in mlp.layers]
     parts = [part for layer in layers for part in layer]
     optimizer, total = torch.optim.AdamW(parts, weight_decay=_WEIGHT_DECAY, fused=True), 0.0
     for step in range(steps):
         done = (step + 0.5) / steps
         optimizer.param_groups[0]["lr"] = rate * min(done / _WARM_UP, 1 - done)
         rows = rng.integers(len(examples.inputs), size=_BATCH)
-        values = torch.from_numpy(examples.inputs.take(rows, axis=0)[:, : network.sizes[0]])
+        values = torch.from_numpy(examples.inputs.take(rows, axis=0)[:, : mlp.sizes[0]])
         labels = torch.from_numpy(examples.labels.take(rows, axis=0))
         for number, (weight, bias) in enumerate(layers):
             values = functional.linear(values.relu() if number else values, weight, bias)
@@ -71,4 +71,4 @@ def fit(
     if not np.isfinite(total):
         raise ValueError("training diverged; lower learning_rate")
     fitted = (Layer(*(part.detach().numpy() for part in layer)) for layer in layers)
-    return Network(tuple(fitted)), total / steps
+    return MLP(tuple(fitted)), total / steps

@@ -6,12 +6,12 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space
 
-from fd_agents.outcome.inputs import NUM_INPUTS
-from fd_agents.outcome.memory import Memory
-from fd_agents.outcome.queues import NUM_LINK_INPUTS
+from fd_agents.outcome.cell.choices import NUM_INPUTS, choice_inputs
+from fd_agents.outcome.cell.memory import Memory
+from fd_agents.outcome.cell.queues import NUM_LINK_INPUTS
 from fd_agents.slots import Slot, View
 from fd_agents.wrapping import require_bare
-from fd_env.core import HD, Array, Ints
+from fd_env.core import Array, Ints
 
 CANDIDATE = 0
 """The column that is 1 for a choice worth making, and 0 for any other."""
@@ -33,14 +33,14 @@ class _Rows:
             )
         self._memory = memory = Memory(view, count)
         table = np.tile(view.actions.table, (len(view.margins), 1))
-        self._alone = table[:, 2] == HD
         self._links: Ints = table[:, :2] + np.array([0, view.config.num_users])
         self._present = table[:, :2] >= 0
+        self._alone = ~self._present.all(axis=1)
         self._slot: Slot | None = None
-        width = _COMMON + NUM_INPUTS * bool(memory.channel)
-        width += 2 * NUM_LINK_INPUTS * bool(memory.queues)
-        width += (len(_WINDOW_BLOCKS) + 1) * ("need" in view.layout.blocks)
-        self.space = gym.spaces.Box(-_LIMIT, _LIMIT, (len(table), width), np.float32)
+        columns = _COMMON + NUM_INPUTS * bool(memory.channel)
+        columns += 2 * NUM_LINK_INPUTS * bool(memory.queues)
+        columns += (len(_WINDOW_BLOCKS) + 1) * ("need" in view.layout.blocks)
+        self.space = gym.spaces.Box(-_LIMIT, _LIMIT, (len(table), columns), np.float32)
 
     def __call__(self, observations: Any, actions: Any = None) -> Array:
         """The rows (N, choices, columns) of the observations that followed some actions."""
@@ -61,7 +61,7 @@ class _Rows:
         parts.append(sent * slot.utility_weights[links[1]] / _RATE_UNIT)
         parts.append(shown["price"][links] * (sent > self._view.config.min_rate))
         if self._memory.channel:
-            parts.append(self._memory.channel.inputs(cells, choices))
+            parts.append(choice_inputs(self._memory.channel, cells, choices))
         if self._memory.queues:
             inputs = self._memory.queues.inputs[links] * present[..., None]
             parts.append(inputs.reshape(len(cells), -1))

@@ -17,21 +17,40 @@ from fd_env.config import CellConfig
 from fd_env.core import Array, Bools, Floats
 from fd_env.features import bits_per_slot
 
-PRESENT_LINK_INPUTS, NUM_LINK_INPUTS = 11, 16
-"""Those from this slot's observation alone come first."""
+# A link's inputs, each scaled to lie near -1 to 1. These come from the slot's own observation.
+(
+    _DIRECTION,
+    _FILL,
+    _BACKLOG,
+    _OVERFILL,  # its fill beyond _NEARLY_FULL
+    _MEAN_GAIN,
+    _CELL_MEAN_GAIN,
+    _UL_FILL,  # the mean fill of the uplinks, and of the downlinks
+    _DL_FILL,
+    _UL_BUSY,  # the share of the uplinks that have something to send, and of the downlinks
+    _DL_BUSY,
+    _DIRECTION_FILL,  # the mean fill of the link's own direction
+    # These come from memory.
+    _FAST_ARRIVALS,  # two running means of its arrivals
+    _SLOW_ARRIVALS,
+    _LATEST_ARRIVAL,  # 1 in a slot with an arrival, and halved in each slot without
+    _UL_ARRIVALS,  # the mean of _FAST_ARRIVALS over the uplinks, and over the downlinks
+    _DL_ARRIVALS,
+) = range(NUM_LINK_INPUTS := 16)
+PRESENT_LINK_INPUTS = _FAST_ARRIVALS
 
 _SLOT_RATE = 5.0  # bit/s/Hz: backlogs and arrivals are measured in slots at about this rate
 _NOTHING = 1e-3  # bit/s/Hz: less than this is the rounding of an observation
 _FAST, _SLOW = 0.5, 0.15  # the newest slot's share in two running means of the arrivals
 _NEARLY_FULL = 0.7
-_FOLLOWED = 0.95  # TD(lambda): in each slot the network's own weight takes the rest of a label
+_FOLLOWED = 0.95  # TD(lambda): in each slot the MLP's own weight takes the rest of a label
 
 
 @kernel
 def _describe(
     backlogs: Floats, arrivals: Floats, fills: Floats, means: Array, traces: Floats, out: Array
 ) -> None:
-    """Move the traces (N, 2K, 3) of the arrivals on, and write each link's inputs, near -1 to 1."""
+    """Move the three traces (N, 2K, 3) of the arrivals on, and write each link's inputs."""
     users = backlogs.shape[1] // 2
     for n in range(len(out)):
         mean_gain = 0.0
@@ -41,26 +60,26 @@ def _describe(
             fill = arriving = busy = 0.0
             for link in range(direction * users, (direction + 1) * users):
                 trace, new, row = traces[n, link], arrivals[n, link] / _SLOT_RATE, out[n, link]
-                trace[0] += _FAST * (new - trace[0])
-                trace[1] += _SLOW * (new - trace[1])
-                trace[2] = 1.0 if arrivals[n, link] > _NOTHING else trace[2] * (1 - _FAST)
+                fast = trace[0] + _FAST * (new - trace[0])
+                slow = trace[1] + _SLOW * (new - trace[1])
+                latest = 1.0 if arrivals[n, link] > _NOTHING else trace[2] * (1 - _FAST)
+                trace[0], trace[1], trace[2] = fast, slow, latest
                 slots, full = backlogs[n, link] / _SLOT_RATE, fills[n, link]
-                fill, arriving = fill + full / users, arriving + trace[0] / users
+                fill, arriving = fill + full / users, arriving + fast / users
                 busy += min(slots, 1.0) / users
-                row[0], row[1], row[2] = (
-                    2 * direction - 1,
-                    3 * full - 0.5,
-                    (slots - 1) / (slots + 1),
-                )
-                row[3] = 5 * max(full - _NEARLY_FULL, 0.0)
-                row[4], row[5] = 3 * means[n, link - direction * users] - 1, 3 * mean_gain - 1
-                row[11], row[12], row[13] = 2 * trace[0], 2 * trace[1], trace[2]
+                row[_DIRECTION], row[_BACKLOG] = 2 * direction - 1, (slots - 1) / (slots + 1)
+                row[_FILL], row[_OVERFILL] = 3 * full - 0.5, 5 * max(full - _NEARLY_FULL, 0.0)
+                row[_MEAN_GAIN] = 3 * means[n, link - direction * users] - 1
+                row[_CELL_MEAN_GAIN] = 3 * mean_gain - 1
+                row[_FAST_ARRIVALS], row[_SLOW_ARRIVALS] = 2 * fast, 2 * slow
+                row[_LATEST_ARRIVAL] = latest
             for link in range(2 * users):
                 row = out[n, link]
-                row[6 + direction], row[8 + direction] = 4 * math.sqrt(fill) - 1, 2 * busy - 1
-                row[14 + direction] = 6 * arriving - 1
+                row[_DL_FILL if direction else _UL_FILL] = 4 * math.sqrt(fill) - 1
+                row[_DL_BUSY if direction else _UL_BUSY] = 2 * busy - 1
+                row[_DL_ARRIVALS if direction else _UL_ARRIVALS] = 6 * arriving - 1
                 if link // users == direction:
-                    row[10] = 5 * fill
+                    row[_DIRECTION_FILL] = 5 * fill
 
 
 class Fates(NamedTuple):
@@ -93,7 +112,7 @@ class QueueMemory:
 def weight_labels(config: CellConfig, fates: list[Fates], weights: list[Floats]) -> Array:
     """What one more bit left in each queue cost (slots - 1, N, 2K), over a run of slots.
 
-    ``weights`` are the network's own in each slot. They stand for what the run does not show.
+    ``weights`` are the MLP's own in each slot. They stand for what the run does not show.
     """
     packets = bits_per_slot(config) / config.packet_bits  # in a slot at 1 bit/s/Hz
     utility = np.repeat([1 - config.rho, config.rho], config.num_users)

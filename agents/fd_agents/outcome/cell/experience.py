@@ -1,30 +1,22 @@
-"""An episode of training, as examples for the networks. It reads observations and rewards alone."""
+"""An episode of training in cells. It reads observations alone, and loads torch."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from fd_agents.outcome.fitting import Examples
-from fd_agents.outcome.network import Network
-from fd_agents.outcome.queues import Fates, weight_labels
-from fd_agents.outcome.scheduler import CHANCE, WEIGHT, OutcomeScheduler
-from fd_agents.policy import Policy
+from fd_agents.outcome.cell.choices import choice_inputs
+from fd_agents.outcome.cell.queues import Fates, weight_labels
+from fd_agents.outcome.cell.scheduler import CHANCE, WEIGHT, CellScheduler
+from fd_agents.outcome.fitting import Examples, log_loss, log_mean_loss
+from fd_agents.outcome.mlp import MLP
 from fd_agents.slots import Slot
 from fd_env.config import CellConfig
 from fd_env.core import Array, Bools, Floats, Ints
 
-
-def play(policy: Policy, env: Any, seed: int | None, slots: int) -> float:
-    """Run one episode of a vector env. Returns the mean reward."""
-    observations, total = env.reset(seed=seed)[0], 0.0
-    for _ in range(slots):
-        observations, rewards = env.step(policy.predict(observations)[0])[:2]
-        total += rewards.mean()
-    return total / slots
+LOSSES = {CHANCE: log_loss, WEIGHT: log_mean_loss}
 
 
-class Explorer(OutcomeScheduler):
+class CellCollector(CellScheduler):
     """Adds noise to its scores, and keeps what it saw in one episode of each cell.
 
     Each cell has its own amount of noise, ``exploration`` on average, so that some try anything
@@ -34,11 +26,11 @@ class Explorer(OutcomeScheduler):
     def __init__(
         self,
         config: CellConfig,
-        networks: Mapping[str, Network],
+        mlps: Mapping[str, MLP],
         exploration: float,
         rng: np.random.Generator,
     ) -> None:
-        super().__init__(config, networks)
+        super().__init__(config, mlps)
         self._exploration, self._rng = exploration, rng
         self._tried: list[Array] = []
         self._acks: list[Array] = []
@@ -47,16 +39,16 @@ class Explorer(OutcomeScheduler):
         self._fates: list[Fates] = []
         self._own_weights: list[Floats] = []
 
-    def noise(self, shape: tuple[int, ...]) -> Floats:
+    def noise(self) -> Floats:
         if not self._tried:
-            self._deviations = self._rng.exponential(self._exploration, (shape[0], 1))
-        return self._rng.standard_normal(shape) * self._deviations
+            self._stds = self._rng.exponential(self._exploration, (self._count, 1))
+        return self._rng.standard_normal((self._count, self.actions.num_choices)) * self._stds
 
     def choose(self, slot: Slot) -> Ints:
         choices = super().choose(slot)
         if channel := self.memory.channel:
             self._acks.append(channel.acks)
-            self._tried.append(channel.inputs(np.arange(len(choices)), choices))
+            self._tried.append(choice_inputs(channel, np.arange(len(choices)), choices))
         if queues := self.memory.queues:
             self._waiting.append(slot.backlogs > 0)
             self._links.append(queues.inputs[self._waiting[-1]])
@@ -65,7 +57,7 @@ class Explorer(OutcomeScheduler):
         return choices
 
     def examples(self, tested: CellConfig) -> dict[str, Examples]:
-        """By network. The last slot has no label, since only the next one tells what came of it."""
+        """By MLP. The last slot has no label, since only the next one tells what came of it."""
         found = {}
         if len(self._tried) > 1:
             found[CHANCE] = Examples(*map(np.concatenate, (self._tried[:-1], self._acks[1:])))

@@ -10,10 +10,11 @@ import pytest
 
 import plain_network as net
 from fd_agents import BestResponse, Pretrained, SavedAgent
-from fd_agents.outcome import learner
-from fd_agents.outcome.coupled import CoupledScheduler, untrained
+from fd_agents.outcome import training
 from fd_agents.outcome.fitting import Examples, fit, quantile_loss
-from fd_agents.outcome.network import WEIGHTS, new_network
+from fd_agents.outcome.mlp import WEIGHTS, new_mlp
+from fd_agents.outcome.multicell.learner import NetworkLearner
+from fd_agents.outcome.multicell.scheduler import NetworkScheduler
 from fd_agents.recipes import CheckedLearner, Recipe, Stage
 from fd_env import CellConfig, NetworkConfig
 from fd_experiments import evaluate
@@ -41,10 +42,6 @@ def agent(tmp_path_factory):
     return trained(tmp_path_factory.mktemp("agent"), recipe_of())
 
 
-def new_policy(env):
-    return CoupledScheduler(env, untrained(env.config, 8, np.random.default_rng(0)))
-
-
 def run(policy, env, slots, seed=0):
     seen, actions = [env.reset(seed=seed)[0]], []
     for _ in range(slots):
@@ -56,7 +53,9 @@ def run(policy, env, slots, seed=0):
 
 def test_training_raises_the_utility(tmp_path):
     recipe = recipe_of(4800, 16, learning_rate=0.02)
-    before = CoupledScheduler(recipe.config, learner._untrained(recipe, 0))
+    before = NetworkScheduler(
+        recipe.config, NetworkLearner().untrained(recipe, np.random.default_rng(0))
+    )
     after = SavedAgent(recipe.config, trained(tmp_path, recipe))
     env = gym.make_vec("FDNetwork-v0", 16, **SMALL, episode_slots=2000)
     rates = [
@@ -81,7 +80,7 @@ def test_a_checkpoint_and_observations_are_all_that_training_needs(tmp_path, mon
         methods = {"reset": lambda _, seed: env.reset(seed=seed)[:1]}
         return type("Blind", (), methods | {"step": lambda _, actions: env.step(actions)[:2]})()
 
-    monkeypatch.setattr(learner, "vector_env", blind)
+    monkeypatch.setattr(training, "vector_env", blind)
     misled = trained(tmp_path, recipe_of(options=SMALL | {"speed_kmh": 90, "wall_loss_db": 1}))
     assert (misled / WEIGHTS).read_bytes() == (agent / WEIGHTS).read_bytes()
 
@@ -106,28 +105,6 @@ def test_each_episode_and_each_copy_starts_with_no_memory(agent):
     assert np.array_equal(run(policy, env, 30)[1], first)
 
 
-def test_it_knows_its_neighbours_prices_and_the_harm_that_it_could_have_done():
-    env = net.make(modes=("hd", "fd"), rate_model="shannon", rho=0.3)
-    policy, config, (observation, _) = new_policy(env), env.config, env.reset(seed=0)
-    action = policy.predict(observation)[0]
-    for _ in range(12):
-        gains, sent = net.true_gains(env), net.decisions(env, action)
-        action = policy.predict(env.step(action)[0])[0]
-    prices = policy.counters[0][env.neighbours[0]]
-    assert prices.any()
-    np.testing.assert_allclose(policy.neighbours.links.prices[0, :3], prices[:3])
-
-    def worth(own):
-        sinrs = net.sinrs(config, gains, [own, *sent[1:]])[1:]
-        return ((np.log2(1 + sinrs * 1.25) + np.log2(1 + sinrs / 1.25)) / 2 @ [0.7, 0.3]).sum()
-
-    for node, level in np.ndindex(4, 5):
-        power = policy.rules.levels[level]
-        own = (node - 1, -1, 0, power, 0) if node else (-1, 0, 0, 0, power)
-        harm = worth((-1, -1, 0, 0, 0)) - worth(own)
-        assert policy.nodes.harm[0, node, level] == pytest.approx(harm, abs=2e-3)
-
-
 @pytest.mark.parametrize(
     "options",
     [
@@ -149,8 +126,8 @@ def test_the_same_weights_serve_every_link_in_any_network(agent, options):
 def test_the_quantile_loss_finds_quantiles():
     rng = np.random.default_rng(0)
     examples = Examples(np.ones((4000, 1), np.float32), rng.random((4000, 1), np.float32))
-    network = fit(new_network((1, 2), rng), examples, quantile_loss, 100, 0.05, rng)[0]
-    assert network(examples.inputs[:1])[0] == pytest.approx([0.25, 0.75], abs=0.03)
+    mlp = fit(new_mlp((1, 2), rng), examples, quantile_loss, 100, 0.05, rng)[0]
+    assert mlp(examples.inputs[:1])[0] == pytest.approx([0.25, 0.75], abs=0.03)
 
 
 @pytest.mark.parametrize(
@@ -191,4 +168,4 @@ def test_weights_for_another_env_are_refused(agent):
     with pytest.raises(ValueError, match=r"no harm network.*power_levels"):
         SavedAgent(NetworkConfig(power_levels=3), agent, strict=False)
     with pytest.raises(ValueError, match="no activity network"):
-        CoupledScheduler(NetworkConfig(), {})
+        NetworkScheduler(NetworkConfig(), {})

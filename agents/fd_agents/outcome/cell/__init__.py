@@ -1,0 +1,1 @@
+"""The outcome learner in one cell: it learns which rates get through, and what queued bits cost."""

@@ -1,0 +1,60 @@
+"""An episode of training in networks. It reads the cells' observations alone, and loads torch."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fd_agents.network.neighbours import SLOTS_ON
+from fd_agents.network.totals import LAST_COST
+from fd_agents.outcome.fitting import Examples, log_loss, log_mean_loss, quantile_loss
+from fd_agents.outcome.mlp import MLP
+from fd_agents.outcome.multicell.inputs import log_interference
+from fd_agents.outcome.multicell.scheduler import ACTIVITY, COST, INTERFERENCE, NetworkScheduler
+from fd_agents.slots import Slot
+from fd_env.config import CellConfig
+from fd_env.core import Array
+
+LOSSES = {ACTIVITY: log_loss, INTERFERENCE: quantile_loss, COST: log_mean_loss}
+
+_KEPT_LINKS, _KEPT_NODES = 400_000, 200_000  # examples of an episode: about what one fit draws
+
+
+class NetworkCollector(NetworkScheduler):
+    """Keeps some of what it saw in one episode of each env.
+
+    It need not explore: a cell's next observation tells what each of its nodes heard, and what each
+    would have cost the neighbours at any power.
+    """
+
+    def __init__(
+        self, config: CellConfig, mlps: Mapping[str, MLP], rng: np.random.Generator
+    ) -> None:
+        super().__init__(config, mlps)
+        self._rng = rng
+        self._found: dict[str, list[Examples]] = {name: [] for name in LOSSES}
+
+    def examples(self) -> dict[str, Examples]:
+        """By MLP."""
+        return {
+            name: Examples(*map(np.concatenate, zip(*found, strict=True)))
+            for name, found in self._found.items()
+        }
+
+    def _observe(self, slot: Slot) -> None:
+        """Label the last slot's inputs with what this one shows."""
+        if not slot.number[0]:
+            super()._observe(slot)
+            return
+        inputs, before = dict(self.inputs), log_interference(self.totals)
+        links, nodes = self._some(inputs[ACTIVITY], _KEPT_LINKS), self._some(before, _KEPT_NODES)
+        super()._observe(slot)
+        sent = (self.tracker.links.rows[links][:, [SLOTS_ON]] > 0).astype(np.float32)
+        rise, cost = log_interference(self.totals) - before, self.totals.costs[:, LAST_COST]
+        self._found[ACTIVITY].append(Examples(inputs[ACTIVITY][links], sent))
+        self._found[INTERFERENCE].append(Examples(inputs[INTERFERENCE][nodes], rise[nodes]))
+        self._found[COST].append(Examples(inputs[COST][nodes], cost[nodes]))
+
+    def _some(self, rows: Array, kept: int) -> tuple[Array, ...]:
+        """Random places among all axes but the last: this slot's part of ``kept``."""
+        count = min(-(-kept // self.config.episode_slots), rows[..., 0].size)
+        return tuple(self._rng.integers(size, size=count) for size in rows.shape[:-1])
