@@ -8,6 +8,7 @@ from fd_env.config.conflicts import load_trace
 from fd_env.config.data.positions import position_doubts
 from fd_env.config.data.rate_tables import rate_doubts
 from fd_env.config.data.traces import snr_doubts
+from fd_env.config.data.tracks import Tracks
 from fd_env.config.options import Options
 
 _THERMAL_NOISE_DBM_PER_HZ = -174.0
@@ -18,17 +19,20 @@ the config was pickled. A dump is plain data, so it cannot say so itself."""
 
 
 def marks(config: Options) -> tuple[int, ...]:
-    """A hash for each of the floor plan, the rate table, the trace, and the trace's SNRs."""
-    plan = config.positions, config.min_distance_m
+    """A hash for each of the floor plan, the tracks, the rate table, the trace and its SNRs."""
+    plan, tracks = (config.positions, config.min_distance_m), (config.tracks, config.slot_ms)
     trace = config.channel_trace, config.trace_units
-    return tuple(map(hash, (plan, config.rate_model, trace, (trace, _uplink_budget_db(config)))))
+    snrs = trace, _uplink_budget_db(config)
+    return tuple(map(hash, (plan, tracks, config.rate_model, trace, snrs)))
 
 
 def warn_of_doubts(config: Options, known: Container[int]) -> None:
     """Warn of what is doubtful in the parts whose marks are not known."""
-    new_plan, new_table, new_trace, new_snrs = (mark not in known for mark in marks(config))
+    new_plan, new_tracks, new_table, new_trace, new_snrs = (m not in known for m in marks(config))
     if new_plan and config.positions is not None:
         _warn("positions", position_doubts(config.positions, config.min_distance_m))
+    if new_tracks and isinstance(config.tracks, Tracks):
+        _warn("tracks", config.tracks.doubts(config.slot_ms))
     if new_table and not isinstance(config.rate_model, str):
         _warn("rate_model", rate_doubts(config.rate_model))
     if new_snrs and config.channel_trace is not None:

@@ -110,6 +110,7 @@ def test_the_bound_holds_and_is_near_with_motion():
     assert 0.95 * bound.utility < info["throughput"].sum() / 2 - owed <= bound.utility
 
 
+@pytest.mark.filterwarnings("ignore:tracks")
 def test_the_picture_follows_the_users():
     env = FDCellEnv("ansi", tracks=[[(-19, 19)], [(19, -19)], [(0, 9)]], episode_slots=3)
     env.reset(seed=0)

@@ -74,6 +74,14 @@ def test_uneven_waypoints_and_clocks_that_differ_are_joined_by_straight_lines():
 
 
 @DOUBTFUL
+def test_a_row_without_a_place_is_a_lost_sample():
+    lost = WALK.astype(float)
+    lost.loc[4, ["x", "y"]] = np.nan
+    with pytest.warns(UserWarning, match="row 4 of the table is left out"):
+        np.testing.assert_allclose(places(lost), walk())
+
+
+@DOUBTFUL
 def test_only_the_shared_time_must_lie_in_the_cell():
     rows = [(0, 0, -30, 9), (60, 0, 30, 9), (25, 1, 7, 7), (35, 1, 7, 7)]
     np.testing.assert_allclose(places(rows)[:, 0], [(-5, 9), (-4.5, 9), (-4, 9)])
@@ -108,7 +116,7 @@ def test_sumo_has_rows_without_a_vehicle_and_names_like_numbers(write):
     with pytest.raises(ValueError, match=r"vehicle_y.*'time' or 'user' or 'x'.*track_columns"):
         places(path)
     columns = {"time": "timestep_time", "user": "vehicle_id", "x": "vehicle_x", "y": "vehicle_y"}
-    with pytest.warns(UserWarning, match="without a user or a place"):
+    with pytest.warns(UserWarning, match="line 2 is left out, as is every row without x and y"):
         np.testing.assert_allclose(places(path, track_columns=columns), walk())
 
 
@@ -133,6 +141,7 @@ def test_a_base_station_is_no_user():
         (WALK.assign(time=WALK.time * 25), "hardly move, the fastest at 0.14 km/h.*time_unit"),
         (WALK.assign(x=11.5 + WALK.x / 74e3, y=3.9 + WALK.y / 111e3), "within 10 cm"),
         (WALK[["user", "time", "x", "y"]].values, "4 users, but the first two look swapped"),
+        ([[(9, -9)], [(9, -1)], [(9, 7)]], "58 km/h; if the rows are not slots"),
     ],
 )
 @DOUBTFUL

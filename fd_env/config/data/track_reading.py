@@ -9,13 +9,13 @@ import numpy as np
 from fd_env.config.data.held import is_label
 from fd_env.config.data.positions import extent_doubts
 from fd_env.config.data.track_tables import UNITS_ADVICE, read_track_table, take_users
-from fd_env.config.data.tracks import ROUNDING_S, Track, Tracks, warn
+from fd_env.config.data.tracks import FASTEST_KMH, ROUNDING_S, Track, Tracks, warn
 from fd_env.files import is_table
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 _FORMS = "rows of (time, user, x, y), or an array (slots, K, 2) with the positions in each slot"
 _LONGEST_STEP = 1.5  # times a user's usual step; one missing row makes 2
-_SLOWEST_KMH, _FASTEST_KMH = 1, 50  # people and vehicles indoors
+_SLOWEST_KMH = 1  # a slow walk is twice this
 _SUGGESTED_USERS = 6
 
 
@@ -115,7 +115,7 @@ def _time_doubts(tracks: list[Track]) -> list[str]:
         long = steps > _LONGEST_STEP * np.quantile(steps, 0.5, method="lower") + ROUNDING_S
         rows = np.flatnonzero(long & (track.times[:-1] < short.times[-1]))
         gaps += [(steps[row], track.place(row + 1)) for row in rows.tolist()]
-        if kmh.max() > _FASTEST_KMH:
+        if kmh.max() > FASTEST_KMH:
             fast.append(f"{track.place(int(kmh.argmax()) + 1)} moves at {kmh.max():.0f} km/h")
         if kmh.any():
             means.append(kmh[kmh > 0].mean())

@@ -26,13 +26,16 @@ def read_track_table(
         fix = f"or choose them by heading or by number, as in track_columns={_IN_ORDER}"
         raise ValueError(f"{error}; {fix}; {UNITS_ADVICE}") from None
     rows: dict[str, list[Entry]] = {}
+    blank = []
     for entry in entries:
-        rows.setdefault(_name(entry.cells["user"]), []).append(entry)
-    for entry in (nameless := rows.pop("", [])):
-        if entry.cells["x"] or entry.cells["y"]:
+        if not (entry.cells["x"] or entry.cells["y"]):  # a lost sample, or SUMO's empty moment
+            blank.append(entry)
+        elif not entry.cells["user"]:
             raise ValueError(f"{entry.place}: user is missing; give it in every row")
-    if nameless:  # as SUMO writes for a moment when nobody is there
-        warn(f"{nameless[0].place} is left out, as is every row without a user or a place")
+        else:
+            rows.setdefault(_name(entry.cells["user"]), []).append(entry)
+    if blank:
+        warn(f"{blank[0].place} is left out, as is every row without x and y ({len(blank)} in all)")
     tracks = {name: _track(name, rows[name]) for name in take_users(list(rows), users)}
     if users is None:
         _leave_out_stations(tracks, [own[0] for own in rows.values()], station)

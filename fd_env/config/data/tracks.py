@@ -11,6 +11,7 @@ from fd_env.config.data.held import Held
 from fd_env.core import Array, Floats, Ints, OptionError
 
 ROUNDING_S = 1e-6  # what times counted from 1970 keep
+FASTEST_KMH = 50  # indoors
 
 
 def warn(doubt: str) -> None:
@@ -90,6 +91,13 @@ class Tracks(Held):
                 f"slots of {slot_ms:g} ms, which is too short for an episode of {slots}; lower "
                 "episode_slots, or choose users who share more time with track_users",
             )
+
+    def doubts(self, slot_ms: float) -> list[str]:
+        """An array of a video's frames, read as slots, makes users far too fast."""
+        kmh = self.metres_per_slot(slot_ms).max(initial=0) * 3600 / slot_ms
+        if not self._in_slots or kmh <= FASTEST_KMH:
+            return []
+        return [f"a user moves at {kmh:.0f} km/h; if the rows are not slots, set track_time_unit"]
 
     def _slot(self, slot_ms: float) -> float:
         return 1.0 if self._in_slots else slot_ms / 1000
