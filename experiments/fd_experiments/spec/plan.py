@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from fd_agents.bounds import check_bound_size, coverage
-from fd_agents.recipes import LEARNERS, SHIPPED, CheckedLearner, Recipe, is_learner, with_suffix
-from fd_agents.saved import pretrained_names
+from fd_agents.recipes import LEARNERS, CheckedLearner, Recipe, is_learner
 from fd_env.channel import model_of
 from fd_env.config import (
     NETWORK_ID,
@@ -30,17 +29,16 @@ from fd_experiments.spec.cases import (
 )
 from fd_experiments.spec.keys import Experiment, PolicySpec, Train
 from fd_experiments.spec.splits import TEST, TRAINING, VALIDATION, split_cell
+from fd_experiments.spec.uses import cell_uses, full_path, listed_paths, policy_paths, policy_uses
 from fd_experiments.spec.yaml_reader import Where
 from fd_experiments.user_code import (
     Finder,
     Inputs,
     Reading,
     Uses,
-    absolute,
     finder_for,
     joined,
     map_texts,
-    spelled,
 )
 
 MAX_POINTS, MAX_TRIALS, MAX_ROWS = 1000, 500, 2_000_000
@@ -78,7 +76,7 @@ def _cell(layers: Layers, finder: Finder, env_id: str) -> CellConfig:
     options = {key: value for _, layer in layers for key, value in layer.items()}
     for key in ("positions", "tracks", "channel_trace", "rate_model"):
         if isinstance(name := options.get(key), str) and (key != "rate_model" or Path(name).suffix):
-            options[key] = _path(name, finder.folder)
+            options[key] = full_path(name, finder.folder)
     try:
         options["channel_params"] = map_texts(options.get("channel_params"), finder.located)
         kind = config_type(env_id)
@@ -90,60 +88,6 @@ def _cell(layers: Layers, finder: Finder, env_id: str) -> CellConfig:
     except OptionError as error:
         places = (where for where, layer in reversed(layers) if error.where[0] in layer)
         raise error.under(*next(places, ("env",))) from None
-
-
-def _path(name: str, folder: Path) -> Path:
-    return (folder / Path(name.replace("\\", "/")).expanduser()).resolve()
-
-
-def _listed(names: list[str] | None, folder: Path) -> list[Path] | None:
-    """The paths under a key ``files``."""
-    if names is None:
-        return None
-    paths = [absolute(folder / spelled(name)) for name in names]
-    for index, path in enumerate(paths):
-        if not path.exists():
-            raise OptionError(("files", index), f"there is no {path}; it is relative to this file")
-    return paths
-
-
-def _agent_path(name: str, folder: Path) -> Path:
-    """``pretrained/NAME`` is a shipped agent, unless the user has such a path."""
-    path, shipped = _path(name, folder), name.removeprefix("pretrained/")
-    if shipped != name and shipped in pretrained_names() and not with_suffix(path).exists():
-        return SHIPPED / shipped
-    return path
-
-
-def _paths(spec: PolicySpec, folder: Path) -> tuple[Path, ...]:
-    paths = [_agent_path(name, folder) for name in spec.paths]
-    paths = [path if ":" in spec.type and path.exists() else with_suffix(path) for path in paths]
-    if len(set(paths)) < len(paths):
-        raise OptionError(("path",), "lists a path twice; give one for each training seed")
-    for path in paths:
-        if ":" in spec.type and not path.exists():
-            raise OptionError(("path",), f"there is no {path}; it is relative to this file")
-    return tuple(paths)
-
-
-def _cell_uses(*options: dict[str, Any]) -> Uses:
-    params = [one.get("channel_params") for one in options]
-    return Uses([[one.get("channel_model") for one in options], params], channel_params=params)
-
-
-def _policy_uses(experiment: Experiment, spec: PolicySpec, folder: Path) -> Uses:
-    """What a policy's tasks run: the policy itself, the channels and the metrics."""
-    cell = _cell_uses(experiment.env, experiment.sweep, spec.train.env if spec.train else {})
-    wrappers, paths = list(map(dict, spec.wrappers)), _paths(spec, folder)
-    is_class = ":" in spec.type
-    arguments = [spec.params, spec.tune] if is_class or paths else []
-    return cell._replace(
-        code=[spec.type, spec.params, spec.tune, wrappers, cell.code, experiment.metrics],
-        arguments=[[one["params"] for one in wrappers], arguments],
-        agents=() if is_class else paths,
-        weights=paths if is_class else (),
-        files=_listed(spec.files, folder),
-    )
 
 
 class _Planner(NamedTuple):
@@ -216,7 +160,7 @@ class _Planner(NamedTuple):
         with at(*here):
             if kind == "saved" and spec.path is None:
                 raise ValueError("a saved agent needs a path")
-            if paths := tuple(map(str, _paths(spec, self.finder.folder))):
+            if paths := tuple(map(str, policy_paths(spec, self.finder.folder))):
                 case = case._replace(maker=case.maker._replace(path=paths[0]))
                 case = case._replace(paths=paths if isinstance(spec.path, list) else ())
             if build:
@@ -264,7 +208,7 @@ def make_plan(experiment: Experiment, folder: Path, unbuilt: Container[int] = ()
     preset: Layers = [(("env_id",), PRESETS.get(experiment.env_id, {})), (("env",), experiment.env)]
     layers = [[*preset, (("sweep",), swept)] for swept in grid]
     reading = Reading(folder)
-    shared = _listed(experiment.files, reading.folder)
+    shared = listed_paths(experiment.files, reading.folder)
 
     def found(
         where: Where, uses: Uses, work: Callable[[_Planner], Result]
@@ -278,7 +222,7 @@ def make_plan(experiment: Experiment, folder: Path, unbuilt: Container[int] = ()
                 inputs.unlisted()  # which refuses them
         return result, inputs
 
-    uses = _cell_uses(experiment.env, experiment.sweep)
+    uses = cell_uses(experiment.env, experiment.sweep)
     cells, of_cell = found(("env", "channel_model"), uses, lambda planner: planner.cells(layers))
     points: list[dict[str, Any]] = []
     for swept, cell in zip(grid, cells, strict=True):
@@ -298,7 +242,7 @@ def make_plan(experiment: Experiment, folder: Path, unbuilt: Container[int] = ()
     cases, parts = [], [of_cell, of_scoring]
     for index, spec in enumerate(experiment.policies):
         with at("policies", index):
-            uses = _policy_uses(experiment, spec, reading.folder)
+            uses = policy_uses(experiment, spec, reading.folder)
         work = partial(_Planner.cases, points=layers, index=index, build=index not in unbuilt)
         own, inputs = found(("policies", index), uses, work)
         cases += [case._replace(maker=case.maker._replace(inputs=inputs)) for case in own]

@@ -105,7 +105,7 @@ class Inputs:
         Those of earlier tasks count too, since a module may keep what it has read.
         """
         loaded, known = loaded_by(self.token), set(map(local, self.files))
-        code = [vars(module).get("__file__") for module in loaded.modules.values()]
+        code = [getattr(module, "__file__", None) for module in loaded.modules.values()]
         used = loaded.read | {absolute(file): False for file in code if file}
         others = [  # a relative name stays so: a later run may start in another directory
             os.path.relpath(path) if relative and self.directory is None else str(path)
