@@ -66,8 +66,8 @@ class Jakes:
             states_of(episodes, Stream.FADING),
             links or num_gains(config.num_users),
         )
-        self._pace = min(doppler_per_slot(config), 2 * _REACH)  # by then slots share no pulse
-        self._run = max(1, int(_RUN_SLOTS / max(self._pace, 1)))
+        self._doppler = min(doppler_per_slot(config), 2 * _REACH)  # by then slots share no pulse
+        self._run = max(1, int(_RUN_SLOTS / max(self._doppler, 1)))
         directions = normals(self._states, 2, 2, gains)
         directions /= np.hypot(directions[:, :, :1], directions[:, :, 1:])
         shifts = doppler_per_slot(config) * directions[:, 1, 0]
@@ -92,7 +92,7 @@ class Jakes:
             out, self._row = out[count:], self._row + count
 
     def _next_run(self) -> None:
-        x = self._pace * (self._slot + np.arange(self._run))
+        x = self._doppler * (self._slot + np.arange(self._run))
         first, stop = int(x[0] / _SPACING), int(x[-1] / _SPACING) + _PULSES + 1
         kept = self._weights[:, first - self._first_pulse :]
         new = normals(self._states, stop - first - kept.shape[1], kept.shape[2])

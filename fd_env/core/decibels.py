@@ -1,7 +1,7 @@
 """Power ratios in dB, and back. Both take a number or an array."""
 
 import math
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,7 +12,7 @@ Value = TypeVar("Value", float, Array)
 
 def from_db(decibels: Value) -> Value:
     """The linear ratio; from dBm, milliwatts."""
-    return cast("Value", 10 ** (decibels / 10))
+    return 10 ** (decibels / 10)
 
 
 def to_db(ratio: Value) -> Value:

@@ -1,7 +1,7 @@
 """Optional parts of the cell. Each is one module, and acts on a slot in the order listed here."""
 
 from fd_env.config import CellConfig
-from fd_env.features.arrivals import Arrivals
+from fd_env.features.arrivals import arrivals_of
 from fd_env.features.fairness import DEMAND, PRICE, SERVED, Ledger, settle, worst_share
 from fd_env.features.feature import Feature
 from fd_env.features.reports import Reports
@@ -12,9 +12,9 @@ __all__ = [
     "DEMAND",
     "PRICE",
     "SERVED",
-    "Arrivals",
     "Ledger",
     "Reports",
+    "arrivals_of",
     "bits_per_slot",
     "cap_rates",
     "features_of",

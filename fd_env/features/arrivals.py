@@ -1,8 +1,8 @@
-"""Packet arrivals: Poisson, or Poisson during bursts that start and end at random."""
+"""How packets arrive. Each value of the option ``traffic`` has a class in ``_KINDS``."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -63,32 +63,61 @@ def _count(states: Array, means: Floats, chances_of_none: Floats, out: Ints, bus
         store(states, n, state)
 
 
-class Arrivals:
+class Arrivals(Protocol):
     """One episode's arrivals for the links of N cells."""
-
-    def __init__(self, config: CellConfig, episodes: Sequence[Episode]) -> None:
-        packets = config.load_mbps * 1000 * config.slot_ms / config.packet_bits
-        shares = np.repeat([1 - config.downlink_share, config.downlink_share], config.num_users)
-        duty, end = config.burst_duty if config.traffic == "bursty" else 1.0, 1 / config.burst_slots
-        self._means = packets * shares / config.num_users / duty
-        self._chances_of_none = np.array([math.exp(-mean) for mean in self._means])
-        self._counters = states_of(episodes, Stream.ARRIVALS)
-        self._on = np.zeros((len(episodes), len(shares)), bool)
-        slots = min(max(_BLOCK_COUNTS // self._on.size, 1), _BLOCK_SLOTS)
-        self._block, self._row = np.empty((slots, *self._on.shape), np.int64), slots
-        self._bursts = _Chances(end * duty / (1 - duty), end) if duty < 1 else None
-        if self._bursts:
-            self._switches = states_of(episodes, Stream.BURSTS)
-            _switch(self._switches, _Chances(duty, end), self._on, self._block[:1])
 
     def next(self) -> Ints:
         """The packets (N, 2K) that arrive before the next slot."""
+
+
+class Poisson:
+    """A Poisson process on each link, for the share ``duty`` of the time that ``_open`` picks."""
+
+    def __init__(self, config: CellConfig, episodes: Sequence[Episode], duty: float = 1.0) -> None:
+        packets = config.load_mbps * 1000 * config.slot_ms / config.packet_bits
+        shares = np.repeat([1 - config.downlink_share, config.downlink_share], config.num_users)
+        self._means = packets * shares / config.num_users / duty
+        self._chances_of_none = np.array([math.exp(-mean) for mean in self._means])
+        self._states = states_of(episodes, Stream.ARRIVALS)
+        slots = min(max(_BLOCK_COUNTS // (len(episodes) * len(shares)), 1), _BLOCK_SLOTS)
+        self._block, self._row = np.empty((slots, len(episodes), len(shares)), np.int64), slots
+
+    def next(self) -> Ints:
         if self._row == len(self._block):
-            self._block, self._row = np.ones_like(self._block), 0
-            if self._bursts:
-                _switch(self._switches, self._bursts, self._on, self._block)
+            self._block, self._row = self._open(), 0
             busy = np.empty(len(self._means), np.int64)
-            _count(self._counters, self._means, self._chances_of_none, self._block, busy)
+            _count(self._states, self._means, self._chances_of_none, self._block, busy)
         self._row += 1
         packets: Ints = self._block[self._row - 1]
         return packets
+
+    def _open(self) -> Ints:
+        """The next block (slots, N, 2K), with a 1 wherever packets may arrive."""
+        return np.ones_like(self._block)
+
+
+class Bursty(Poisson):
+    """Poisson arrivals during bursts, which start and end at random."""
+
+    def __init__(self, config: CellConfig, episodes: Sequence[Episode]) -> None:
+        duty, end = config.burst_duty, 1 / config.burst_slots
+        super().__init__(config, episodes, duty)
+        self._chances = _Chances(end * duty / (1 - duty), end)
+        self._switches = states_of(episodes, Stream.BURSTS)
+        self._on = np.zeros(self._block.shape[1:], bool)
+        _switch(self._switches, _Chances(duty, end), self._on, self._block[:1])
+
+    def _open(self) -> Ints:
+        _switch(self._switches, self._chances, self._on, block := np.empty_like(self._block))
+        return block
+
+
+_KINDS: dict[str, Callable[[CellConfig, Sequence[Episode]], Arrivals]] = {
+    "poisson": Poisson,
+    "bursty": Bursty,
+}
+
+
+def arrivals_of(config: CellConfig, episodes: Sequence[Episode]) -> Arrivals:
+    """The arrivals that a cell with queues asks for."""
+    return _KINDS[config.traffic](config, episodes)

@@ -7,7 +7,7 @@ import numpy as np
 from fd_env.config import CellConfig
 from fd_env.core import SQUASH_LIMIT, Array, Block, Episode, Floats, Ints, by_choice
 from fd_env.features import queues
-from fd_env.features.arrivals import Arrivals
+from fd_env.features.arrivals import arrivals_of
 from fd_env.features.fairness import Ledger
 from fd_env.features.feature import Feature
 
@@ -31,7 +31,7 @@ class Traffic(Feature):
     ) -> None:
         super().__init__(config, episodes, mean, ledger)
         shape = (len(episodes), 2 * config.num_users)
-        self._arrivals, self._weights = Arrivals(config, episodes), config.demands.ravel()
+        self._arrivals, self._weights = arrivals_of(config, episodes), config.demands.ravel()
         self._queues = np.zeros(shape, queues.QUEUE)
         sizes = config.packet_bits, bits_per_slot(config), config.queue_packets
         self._sizes = np.array([sizes], queues.SIZES)

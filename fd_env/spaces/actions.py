@@ -108,7 +108,8 @@ class ScheduleActions:
 
     def _to_power(self, height: Array) -> Floats:
         """Heights from 0 to 1 are evenly spaced in dB, up to full power."""
-        return from_db((height - 1) * self.config.power_range_db)
+        powers: Floats = from_db((height - 1) * self.config.power_range_db)
+        return powers
 
     def _to_height(self, powers: Floats) -> Floats:
         decibels = to_db(np.maximum(powers, 1e-30))

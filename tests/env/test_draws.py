@@ -7,7 +7,7 @@ from fd_env.config.cell import CellConfig
 from fd_env.core import draws
 from fd_env.core.draws import normals, states_of
 from fd_env.core.seeding import Stream, episode_of, streams
-from fd_env.features.arrivals import Arrivals
+from fd_env.features.arrivals import arrivals_of
 
 EPISODES = [episode_of(seed) for seed in range(3)]
 
@@ -51,7 +51,7 @@ def test_every_layer_of_the_ziggurat_ends_where_numpys_does():
 def test_arrivals_are_numpys_poisson_draws(load_mbps, share, duty):
     options = {"load_mbps": load_mbps, "downlink_share": share, "num_users": 2}
     options |= {"traffic": "bursty", "burst_duty": duty} if duty < 1 else {"traffic": "poisson"}
-    arrivals = Arrivals(CellConfig(**options), EPISODES)
+    arrivals = arrivals_of(CellConfig(**options), EPISODES)
     ours = np.array([arrivals.next() for _ in range(500)])
     means = load_mbps / 12 * np.repeat([1 - share, share], 2) / 2 / duty
     generators = streams(EPISODES, Stream.ARRIVALS), streams(EPISODES, Stream.BURSTS)

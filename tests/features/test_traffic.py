@@ -8,7 +8,7 @@ import plain
 from fd_agents import Random
 from fd_env import CellConfig, unpack_observation
 from fd_env.core.seeding import episode_of
-from fd_env.features.arrivals import Arrivals
+from fd_env.features.arrivals import arrivals_of
 
 
 @pytest.mark.parametrize(
@@ -27,7 +27,7 @@ def test_queues_delays_and_rewards_equal_a_packet_by_packet_simulation(slots, st
     options = {"num_users": 2, "load_mbps": 30, "queue_packets": 20, "fairness_step": 0}
     env = gym.make("FDCellTraffic-v0", episode_slots=slots, slot_ms=2, modes="hd", **options)
     config, rng = env.unwrapped.config, np.random.default_rng(0)
-    arrivals, queues = Arrivals(config, [episode_of(0)]), [deque() for _ in range(4)]
+    arrivals, queues = arrivals_of(config, [episode_of(0)]), [deque() for _ in range(4)]
     observation, _ = env.reset(seed=0)
     delays, owed, served = [], np.zeros(4), np.zeros(4)
     for slot in range(slots):
@@ -82,7 +82,7 @@ def test_empty_queues_earn_nothing_and_are_owed_nothing():
 @pytest.mark.parametrize(("traffic", "dispersion"), [("poisson", 1), ("bursty", 1 + 3 * 0.7)])
 def test_arrivals_have_the_stated_mean_imbalance_and_burstiness(traffic, dispersion):
     config = CellConfig(traffic=traffic, load_mbps=72, downlink_share=0.7)  # 6 packets a slot
-    arrivals = Arrivals(config, [episode_of(seed) for seed in range(100)])
+    arrivals = arrivals_of(config, [episode_of(seed) for seed in range(100)])
     packets = np.array([arrivals.next() for _ in range(1000)])
     uplinks, downlinks = packets[..., :6], packets[..., 6:]
     assert (uplinks.mean(), downlinks.mean()) == pytest.approx((0.3, 0.7), rel=0.03)

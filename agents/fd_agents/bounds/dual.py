@@ -92,12 +92,14 @@ def utility_table(config: CellConfig, gains: Floats) -> Floats:
 
 
 @kernel
-def _soft_max(table: Floats, prices: Floats, heat: float, tops: Floats, shares: Floats) -> float:
-    """Mean over slots of heat * log(sum(exp(score / heat))), which is the max at a heat of 0.
+def _soft_max(
+    table: Floats, prices: Floats, temperature: float, tops: Floats, shares: Floats
+) -> float:
+    """Mean over slots of T log(sum(exp(score / T))), which is the max at a temperature T of 0.
 
     Its gradient, each link's air-time, is added to ``shares``. ``tops`` is scratch.
     """
-    size, total, near = table.shape[1], 0.0, 20.0 * heat
+    size, total, near = table.shape[1], 0.0, 20.0 * temperature
     for t in range(len(table)):
         top = NEVER
         for i in range(size):
@@ -107,7 +109,7 @@ def _soft_max(table: Floats, prices: Floats, heat: float, tops: Floats, shares: 
             tops[i] = row + prices[0, i]
             top = max(top, tops[i])
         total += top
-        if heat == 0.0:
+        if temperature == 0.0:
             continue
         mass = 0.0
         for final in (False, True):
@@ -115,19 +117,21 @@ def _soft_max(table: Floats, prices: Floats, heat: float, tops: Floats, shares: 
                 for j in range(size if tops[i] > top - near else 0):
                     gap = table[t, i, j] + prices[1, j] + prices[0, i] - top
                     if gap > -near and final:
-                        share = math.exp(gap / heat) / mass / len(table)
+                        share = math.exp(gap / temperature) / mass / len(table)
                         shares[0, i] += share
                         shares[1, j] += share
                     elif gap > -near:
-                        mass += math.exp(gap / heat)
-        total += heat * math.log(mass)
+                        mass += math.exp(gap / temperature)
+        total += temperature * math.log(mass)
     return total / len(table)
 
 
-def _dual(prices: Floats, table: Floats, weights: Floats, heat: float) -> tuple[float, Floats]:
+def _dual(
+    prices: Floats, table: Floats, weights: Floats, temperature: float
+) -> tuple[float, Floats]:
     padded = np.pad(prices.reshape(2, -1), ((0, 0), (0, 1)))  # nobody has a price of 0
     shares = np.zeros_like(padded)
-    value = _soft_max(table, padded, heat, np.empty(table.shape[1]), shares)
+    value = _soft_max(table, padded, temperature, np.empty(table.shape[1]), shares)
     return value - float(prices @ weights), shares[:, :-1].ravel() - weights
 
 
@@ -154,11 +158,11 @@ def least_dual(table: Floats, weights: Floats) -> tuple[float, Floats]:
     from scipy.optimize import minimize
 
     prices = np.zeros_like(weights)
-    for heat in _TEMPERATURES:  # g has corners: minimise ever sharper smoothings of it
+    for temperature in _TEMPERATURES:  # g has corners: minimise ever sharper smoothings of it
         prices = minimize(
             _dual,
             prices,
-            args=(table, weights, heat),
+            args=(table, weights, temperature),
             jac=True,
             method="L-BFGS-B",
             bounds=[(0, _MAX_PRICE)] * len(weights),

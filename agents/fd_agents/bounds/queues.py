@@ -20,12 +20,12 @@ from fd_env.channel import episode_gains
 from fd_env.compiled import kernel
 from fd_env.config import CellConfig
 from fd_env.core import Floats, Record, episode_of
-from fd_env.features import Arrivals, bits_per_slot
+from fd_env.features import arrivals_of, bits_per_slot
 from fd_env.radio import make_radio, rate
 
-_STEPS = 4000
-_FIRST_PACE, _LAST_PACE = 0.3, 0.02  # the urgencies' step over the packets', each in its own scale
-_SLOT_PACE = 0.3  # how fast the links' shares of a slot move, against their queues
+_ITERATIONS = 4000
+_FIRST_STEP, _LAST_STEP = 0.3, 0.02  # the urgencies' step over the packets', each in its own scale
+_SLOT_STEP = 0.3  # how fast the links' shares of a slot move, against their queues
 _ROUNDING_BITS = 1e-3  # more than the cell adds to a rate before it cuts it to whole bits
 
 
@@ -57,10 +57,10 @@ def _search(links: _Links, most: float, scale: float, by_link: Floats, by_slot: 
     """
     count, slots = links.arrivals.shape
     prices, prices_ahead, loads = by_slot[0], by_slot[1], by_slot[2]
-    for step in range(_STEPS):
-        pace = scale / most * _FIRST_PACE * (_LAST_PACE / _FIRST_PACE) ** (step / _STEPS)
-        to_urgency, to_price = pace / (2 + _SLOT_PACE), pace / (count * _SLOT_PACE)
-        to_share, to_queue = _SLOT_PACE / (2 * pace), 1 / (2 * pace)
+    for iteration in range(_ITERATIONS):
+        step = scale / most * _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** (iteration / _ITERATIONS)
+        to_urgency, to_price = step / (2 + _SLOT_STEP), step / (count * _SLOT_STEP)
+        to_share, to_queue = _SLOT_STEP / (2 * step), 1 / (2 * step)
         for k in range(count):
             urgency, ahead, share, queue = (
                 by_link[0, k],
@@ -110,7 +110,7 @@ def _least_dual(links: _Links) -> float:
 def queue_ceiling(config: CellConfig, seed: int) -> float:
     """The bound for one episode, for each slot."""
     users, slots, room = config.num_users, config.episode_slots, float(config.queue_packets)
-    source = Arrivals(config, [episode_of(seed)])
+    source = arrivals_of(config, [episode_of(seed)])
     arrivals = np.array([source.next()[0] for _ in range(slots)], np.float64).T
     rates, slot_bits = np.empty((2, users, slots)), bits_per_slot(config)
     gains = np.ascontiguousarray(episode_gains(config, seed, slots)[0])

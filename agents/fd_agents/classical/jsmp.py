@@ -11,16 +11,16 @@ import numpy as np
 from fd_agents.policy import Policy, non_negative
 from fd_agents.slots import (
     TIE,
-    Outlook,
-    Outlooks,
+    CellState,
+    CellStates,
     Rates,
     Slot,
     allows,
     draw,
     highest,
-    outlook_of,
     pair_rates,
     rates_alone,
+    state_of,
 )
 from fd_env.compiled import inline, kernel
 from fd_env.core import HD, MODES, Floats, Ints, Record, pair_column
@@ -37,14 +37,14 @@ class Survey(NamedTuple):
 
     alone: Floats
     """Each link's half-duplex rate, cut to its queue."""
-    hopes: Floats
+    link_ceilings: Floats
     """A ceiling on each link's utility."""
     ceilings: Floats
     """A ceiling on each pair choice's utility."""
 
 
 @inline
-def _optimize_power(cell: Outlook, mode: int, i: int, j: int, floor: float) -> Rates:
+def _optimize_power(cell: CellState, mode: int, i: int, j: int, floor: float) -> Rates:
     """Step 1: the rates of virtual user V_ij in one mode, at its best powers."""
     return pair_rates(cell, mode, i, j, floor)
 
@@ -61,7 +61,7 @@ def _virtual_user_utility(radio: Record, rates: Rates, downlink: bool) -> float:
 
 @inline
 def _link_utility(
-    cell: Outlook, modes: Ints, survey: Survey, link: int, floor: float
+    cell: CellState, modes: Ints, survey: Survey, link: int, floor: float
 ) -> tuple[float, int]:
     """Step 3: a link's best utility Q over the choices that serve it, and that choice.
 
@@ -82,8 +82,8 @@ def _link_utility(
     for _ in range(users if alone > radio.min_rate else 0):
         i, j = (partner, user) if downlink else (user, partner)
         most = Rates(survey.alone[i], survey.alone[users + j])
-        hopeful = i != j and min(most.ul, most.dl) > 0.0 and allows(cell, i, j, most)
-        for turn in range(len(modes) if hopeful else 0):
+        possible = i != j and min(most.ul, most.dl) > 0.0 and allows(cell, i, j, most)
+        for turn in range(len(modes) if possible else 0):
             place = turn + first_mode - len(modes) * (turn + first_mode >= len(modes))
             c = pair_choice(users, place, i, j)
             if survey.ceilings[c] > best + TIE:
@@ -97,23 +97,23 @@ def _link_utility(
 
 @inline
 def _pick_link(
-    cell: Outlook, modes: Ints, survey: Survey, counters: Floats
+    cell: CellState, modes: Ints, survey: Survey, counters: Floats
 ) -> tuple[int, int, float]:
     """Step 4: the link with the largest Q + c, its choice and its Q; -1 if none can be served.
 
     Links are tried from the most promising down, so most need no look. Of equal links the first
     in a rotation from a random one wins.
     """
-    hopes, links = survey.hopes, len(counters)
+    link_ceilings, links = survey.link_ceilings, len(counters)
     start = draw(cell.key, _FIRST_LINK, links)
     for link in range(links):
-        hopes[link] += _tilted(counters, link, start)
+        link_ceilings[link] += _tilted(counters, link, start)
     best, picked, choice, value = -np.inf, -1, -1, _UNSERVED
     for _ in range(links):
-        link = highest(hopes)
-        if hopes[link] <= best + TIE:
+        link = highest(link_ceilings)
+        if link_ceilings[link] <= best + TIE:
             break
-        hopes[link], counter = -np.inf, _tilted(counters, link, start)
+        link_ceilings[link], counter = -np.inf, _tilted(counters, link, start)
         q, c = _link_utility(cell, modes, survey, link, best - counter)
         if c >= 0:
             best, picked, choice, value = q + counter, link, c, q
@@ -127,13 +127,13 @@ def _tilted(counters: Floats, link: int, start: int) -> float:
 
 
 @inline
-def _survey(cell: Outlook, modes: Ints, survey: Survey) -> None:
+def _survey(cell: CellState, modes: Ints, survey: Survey) -> None:
     radio, gains, users = cell.radio, cell.gains, cell.users
-    alone, hopes = survey.alone, survey.hopes
+    alone, link_ceilings = survey.alone, survey.link_ceilings
     rates_alone(cell, alone)
     for user in range(users):
-        hopes[user] = utility(radio, alone[user], 0.0)
-        hopes[users + user] = utility(radio, 0.0, alone[users + user])
+        link_ceilings[user] = utility(radio, alone[user], 0.0)
+        link_ceilings[users + user] = utility(radio, 0.0, alone[users + user])
     rho, dl_scale, udi_scale = radio.rho, radio.dl_scale, radio.udi_scale
     lesser_weight, pairs = min(rho, 1.0 - rho), np.uint64(users * (users - 1))
     pair = np.uint64(2 * users)  # unsigned, which spares a check for a negative index
@@ -141,7 +141,7 @@ def _survey(cell: Outlook, modes: Ints, survey: Survey) -> None:
     for mode in modes:
         allowed |= 1 << mode
     for i in range(users if len(modes) else 0):
-        a, alone_ul, hope = gains[i] * radio.ul_scale, alone[i], hopes[i]
+        a, alone_ul, uplink_top = gains[i] * radio.ul_scale, alone[i], link_ceilings[i]
         for j in range(users):
             if j != i:
                 b, h = gains[j] * dl_scale, gains[np.uint64(pair_column(users, i, j))] * udi_scale
@@ -151,9 +151,12 @@ def _survey(cell: Outlook, modes: Ints, survey: Survey) -> None:
                     if allowed >> mode & 1:
                         survey.ceilings[c] = ceiling = free - lesser_weight * loss
                         c, top = c + pairs, max(top, ceiling)
-                hope, hopes[users + j] = max(hope, top), max(hopes[users + j], top)
+                uplink_top, link_ceilings[users + j] = (
+                    max(uplink_top, top),
+                    max(link_ceilings[users + j], top),
+                )
                 pair += np.uint64(1)
-        hopes[i] = hope
+        link_ceilings[i] = uplink_top
     for link in range(2 * users):
         alone[link] = min(alone[link], cell.backlog[link])
 
@@ -169,7 +172,7 @@ def _charge(step: float, demands: Floats, picked: int, counters: Floats) -> None
 
 @kernel
 def _schedule(
-    cells: Outlooks,
+    cells: CellStates,
     modes: Ints,
     table: Ints,
     simpler: Ints,
@@ -184,7 +187,7 @@ def _schedule(
     links = counters.shape[1]
     survey = Survey(scratch[0, :links], scratch[1, :links], scratch[2])
     for n in range(len(counters)):
-        cell = outlook_of(cells, n)
+        cell = state_of(cells, n)
         _survey(cell, modes, survey)
         link, choice, q = _pick_link(cell, modes, survey, counters[n])
         if choice < 0:
@@ -237,19 +240,19 @@ class JSMP(Policy):
         """The same steps on the rates of every choice, which allow for the other cells."""
         offers = np.where(slot.served, slot.by_choice(counters), -np.inf)
         scores = slot.utility(slot.rates) + offers.max(axis=0)
-        hopeless = np.isneginf(scores).all(axis=1)
-        choices = slot.best(np.where(hopeless[:, None], 0.0, scores))
+        unserved = np.isneginf(scores).all(axis=1)
+        choices = slot.best(np.where(unserved[:, None], 0.0, scores))
         cells = np.arange(len(choices))
         direction = offers[:, cells, choices].argmax(axis=0)
         links = direction * self.config.num_users + self.actions.table[choices, direction]
-        picks = np.where(hopeless, -1, links)
+        picks = np.where(unserved, -1, links)
         counters += self.step * (slot.demands - (picks[:, None] == np.arange(counters.shape[1])))
         return picks, choices
 
     def _decide(self, slot: Slot, counters: Floats) -> tuple[Ints, Ints]:
         picks, choices = np.empty(len(counters), np.int64), np.empty(len(counters), np.int64)
         _schedule(
-            slot.outlooks,
+            slot.cell_states,
             self.actions.pair_modes,
             self.actions.table,
             self.actions.simpler,

@@ -21,15 +21,15 @@ def reprice(step: float, slots: int, numbers: Ints, served: Floats, counters: Fl
         step_now = step * (_SETTLING / (_SETTLING + passed) + links / (links + left))
         for link in range(links):
             deficits[n, link] += demands[n, link] - served[n, link]
-            pace = min(max(demands[n, link] + deficits[n, link] / left, 0.0), 1.0)
-            prices[n, link] = max(prices[n, link] + step_now * (pace - served[n, link]), 0.0)
+            target = min(max(demands[n, link] + deficits[n, link] / left, 0.0), 1.0)
+            prices[n, link] = max(prices[n, link] + step_now * (target - served[n, link]), 0.0)
 
 
 class Optimal(Policy):
     """The choice with the largest utility plus the prices of the links it serves.
 
     With the right constant prices this is optimal. They are learned as the episode runs:
-    p' = max(0, p + step_t * (pace - served)). A link's pace is the share of the remaining slots
+    p' = max(0, p + step_t * (target - served)). A link's target is the share of the remaining slots
     that it needs, so early deficits are made up. The step falls from ``step`` toward 0 like 1/t,
     and comes back in the last slots to close what is left.
     """

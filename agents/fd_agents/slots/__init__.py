@@ -1,23 +1,23 @@
 """What a policy can work out from an observation: the rates of every choice, and the best."""
 
-from fd_agents.slots.coupled import CoupledSlot
-from fd_agents.slots.outlook import (
-    Outlook,
-    Outlooks,
+from fd_agents.slots.cell_state import (
+    CellState,
+    CellStates,
     Rates,
     allows,
-    outlook_of,
     pair_rates,
     rates_alone,
+    state_of,
 )
+from fd_agents.slots.coupled import CoupledSlot
 from fd_agents.slots.slot import Slot, View
 from fd_agents.slots.ties import TIE, argmax, best_of, draw, highest, may_tie
 
 __all__ = [
     "TIE",
+    "CellState",
+    "CellStates",
     "CoupledSlot",
-    "Outlook",
-    "Outlooks",
     "Rates",
     "Slot",
     "View",
@@ -27,7 +27,7 @@ __all__ = [
     "draw",
     "highest",
     "may_tie",
-    "outlook_of",
     "pair_rates",
     "rates_alone",
+    "state_of",
 ]

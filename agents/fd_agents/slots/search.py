@@ -5,15 +5,15 @@ A *candidate* is a choice that the window's mask allows and that repeats no simp
 
 import numpy as np
 
-from fd_agents.slots.outlook import (
-    Outlook,
-    Outlooks,
+from fd_agents.slots.cell_state import (
+    CellState,
+    CellStates,
     Rates,
     allows,
     link_rates,
-    outlook_of,
     pair_rates,
     rates_alone,
+    state_of,
 )
 from fd_agents.slots.ties import best_of, highest, may_tie
 from fd_env.compiled import inline, kernel, subroutine
@@ -41,13 +41,13 @@ def strike_repeats(users: int, simpler: Ints, rates: Floats, candidates: Bools) 
 
 
 @inline
-def _term(cell: Outlook, weight: float, price: float, rate: float) -> float:
+def _term(cell: CellState, weight: float, price: float, rate: float) -> float:
     return weight * rate + (price if rate > cell.radio.min_rate else 0.0)
 
 
 @subroutine
 def _pair_score(
-    cell: Outlook, table: Ints, simpler: Ints, weights: Floats, prices: Floats, c: int
+    cell: CellState, table: Ints, simpler: Ints, weights: Floats, prices: Floats, c: int
 ) -> float:
     """A pair's score, or -inf if it is no candidate."""
     i, j = table[c, 0], table[c, 1]
@@ -62,7 +62,7 @@ def _pair_score(
 
 @subroutine
 def _set_ceilings(
-    cell: Outlook, modes: Ints, weights: Floats, prices: Floats, alone: Floats, out: Floats
+    cell: CellState, modes: Ints, weights: Floats, prices: Floats, alone: Floats, out: Floats
 ) -> None:
     """Write a limit on each pair's score: both links at their half-duplex rates, less any loss."""
     users = cell.users
@@ -85,7 +85,7 @@ def _set_ceilings(
 
 @kernel
 def best_weighted(
-    cells: Outlooks,
+    cells: CellStates,
     table: Ints,
     simpler: Ints,
     modes: Ints,
@@ -100,7 +100,7 @@ def best_weighted(
     """
     links, alone, scores = weights.shape[1], scratch[0], scratch[1]
     for n in range(len(out)):
-        cell, weight, price, best = outlook_of(cells, n), weights[n], prices[n], -np.inf
+        cell, weight, price, best = state_of(cells, n), weights[n], prices[n], -np.inf
         rates_alone(cell, alone)
         for link in range(links):
             i, j = table[link, 0], table[link, 1]

@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from fd_agents.slots import search
-from fd_agents.slots.outlook import Outlooks, find_least_met
+from fd_agents.slots.cell_state import CellStates, find_least_met
 from fd_agents.slots.ties import argmax, tie_keys
 from fd_env.compiled import boxed
 from fd_env.config import config_of
@@ -193,7 +193,7 @@ class Slot:
         terms = self._terms(weights, prices)
         scratch, out = np.empty((2, len(self._table))), np.empty(terms.shape[1], np.int64)
         choices = self._table, self._view.actions.simpler, self._view.actions.pair_modes
-        search.best_weighted(self.outlooks, *choices, terms[0], terms[1], scratch, out)
+        search.best_weighted(self.cell_states, *choices, terms[0], terms[1], scratch, out)
         return out
 
     def powers_of(self, choices: Ints) -> Floats:
@@ -208,12 +208,12 @@ class Slot:
         return np.minimum(rates, self.backlogs, out=rates)
 
     @_kept
-    def outlooks(self) -> Outlooks:
+    def cell_states(self) -> CellStates:
         """The slot for kernels that plan choices one at a time."""
         view, has_window = self._view, self.has("need")
         if has_window:
             needs, left = self._window()
-        cells = Outlooks(
+        cells = CellStates(
             view._boxed_radio,
             view.margin,
             view._count_pairs,
@@ -227,6 +227,8 @@ class Slot:
         if has_window:
             find_least_met(cells, self._table, needs_due(needs, left), np.empty(needs.shape[1]))
         return cells
+
+    outlooks = cell_states  # its released name
 
     def _terms(self, weights: Floats | float, prices: Floats | float) -> Floats:
         terms = np.empty((2, len(self.observations), 2 * self._layout.users))

@@ -74,7 +74,10 @@ def collect(plan: Plan, tasks: list[CaseTasks], store: Store) -> dict[str, pd.Da
             own = keys.trials[number * seeds :][:seeds]
             runs = [unpack(store.load(key))["columns"] for key in own]
             table, shares = _table(store, own), pd.DataFrame(map(validation_shares, runs))
-            means = {"objective": table["objective"].mean(), **shares.mean().to_dict()}
+            means = {
+                "objective": table["objective"].mean(),
+                **{str(k): shares[k].mean() for k in shares},
+            }
             means[scoring.measure] = scoring.sign * table["merit"].mean()
             means["worst_seed_share"] = shares["worst_share"].min()
             trials.append({**place, "policy": case.name, "params": json.dumps(trial), **means})

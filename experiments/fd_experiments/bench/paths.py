@@ -12,7 +12,7 @@ import fd_agents
 from fd_env.channel import open_source
 from fd_env.config import NETWORK_ID, CellConfig, config_of
 from fd_env.core import Stream, episode_of, normals, states_of
-from fd_env.features import Arrivals
+from fd_env.features import arrivals_of
 from fd_experiments.playing import Maker, batch_size, build, run_episodes
 
 _SAMPLED_ACTIONS = 32  # for a vector env; they are used in turn
@@ -68,7 +68,7 @@ def draws(env_id: str, envs: int, steps: int) -> float:
     """An env's floor: the fading, report noise and arrivals of its slots, and nothing else."""
     config, episodes = config_of(gym.make(env_id)), [episode_of(seed) for seed in range(envs)]
     source, reports = open_source(config, episodes), states_of(episodes, Stream.REPORTS)
-    arrivals = Arrivals(config, episodes) if config.has_queues else None
+    arrivals = arrivals_of(config, episodes) if config.has_queues else None
     rows = min(max(_BLOCK_GAINS // source.mean.size, 1), _BLOCK_SLOTS)
     block, blocks = np.empty((rows, *source.mean.shape)), max(steps // rows, 1)
     started = time.process_time()

@@ -1,5 +1,6 @@
 """Building a policy, running it for whole episodes, and measuring them."""
 
+from fd_experiments.playing.columns import COLUMNS, column_of
 from fd_experiments.playing.contestants import BARE, Contestant, Setting, contestant, from_zip
 from fd_experiments.playing.driver import Driver
 from fd_experiments.playing.episode import WrappedEpisode
@@ -28,6 +29,7 @@ from fd_experiments.playing.scoring import Scoring
 
 __all__ = [
     "BARE",
+    "COLUMNS",
     "FAIR_SHARE",
     "LABEL_COLUMNS",
     "LEAST_MEANS",
@@ -45,6 +47,7 @@ __all__ = [
     "batch_size",
     "batches",
     "build",
+    "column_of",
     "contestant",
     "fairness",
     "from_zip",

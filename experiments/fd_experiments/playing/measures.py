@@ -6,7 +6,8 @@ import numpy as np
 
 from fd_env.config import CellConfig
 from fd_env.core import Array
-from fd_env.features import Reports, worst_share
+from fd_env.features import worst_share
+from fd_experiments.playing.columns import MEASURES, column_of
 
 TRACE_CAVEAT = (
     "The test drops are consecutive parts of one trace. The intervals take them to be independent, "
@@ -18,37 +19,16 @@ LINK_COLUMNS = ("link_throughput", "link_mbps", "link_airtime", "link_demand")
 LABEL_COLUMNS = ("cells", "reference", "infeasible")
 """What an episode says besides its measures: C, whether the policy saw the whole network's state,
 and whether no schedule could have been fair."""
-LOWER_IS_BETTER = (
-    *("longest_wait", "power_mw", "outage", "delay_mean_ms", "delay_p95_ms", "drop_rate"),
-)
-RESERVED = (  # the other columns of the result tables
-    *LINK_COLUMNS,
-    *LOWER_IS_BETTER,
-    *LABEL_COLUMNS,
-    *("window_share", "lowest_window_share", "excused_drops", "skewed"),
-    *("experiment", "point", "policy", "train_seed", "episode", "episodes", "seeds", "tuned"),
-    *("own_options", "rank", "fair", "worst_seed_share", "unfair_drops", "gamma", "utility_seed"),
-    *("gain", "throughput_gain", "utility_diff", "lead", "lead_over", "infeasible_episodes"),
-    *("bound", "fraction_of_bound", "bound_covers", "ceiling", "fraction_of_ceiling"),
-    *("ceiling_covers", "tuned_at_edge", "merit", "steps", "cpu_seconds", "chosen", "params"),
-)
-_RATES = ("throughput", "throughput_ul", "throughput_dl", "worst_throughput", "geomean_throughput")
-_OF_THE_WORST_CELL: dict[str, Any] = {
-    **dict.fromkeys(("worst_throughput", "worst_throughput_mbps"), np.min),
-    **dict.fromkeys(("lowest_share", "lowest_window_share"), np.min),
-    "longest_wait": np.max,
-}
-"""The measures that cover a whole drop. Any other is the mean over its cells."""
 
 
 def measure(config: CellConfig, info: dict[str, Array]) -> dict[str, Array]:
     """The measures of N finished episodes, from the last step's info and a meter's totals."""
     count = info["airtime"].size // (2 * config.num_users)  # of cells, in all episodes
     rows = {key: _row_for_each(value, count) for key, value in info.items() if value.size >= count}
-    measures = {"cells": np.full(count // config.num_cells, config.num_cells)}
+    measures: dict[str, Array] = {"cells": np.full(count // config.num_cells, config.num_cells)}
     for name, values in _measure_cells(config, rows).items():
         by_drop = values.reshape(len(measures["cells"]), -1)
-        over_cells = _OF_THE_WORST_CELL.get(name, np.mean)
+        over_cells = column_of(name).over_cells
         measures[name] = by_drop if name in LINK_COLUMNS else over_cells(by_drop, axis=1)
     return measures
 
@@ -73,17 +53,14 @@ def _measure_cells(config: CellConfig, info: dict[str, Array]) -> dict[str, Arra
         "useful_share": worst_share(info["useful_airtime"], owed),
         "geomean_throughput": np.exp(np.log(np.maximum(links, 1e-300)).mean(axis=1))
         * links.all(axis=1),
-        "power_mw": info["power_mw"],
-        "episode_return": info["episode_return"],
         "jain": links.mean(axis=1) ** 2 / np.maximum((links**2).mean(axis=1), 1e-300),
         "longest_wait": info["longest_wait"].max(axis=1),
-        **dict(zip(_mode_shares(config), info["mode_shares"].T, strict=True)),
     }
-    for name in _RATES:
-        metrics[f"{name}_mbps"] = metrics[name] * config.bandwidth_mhz
-    for name in ("outage", "delay_mean_ms", "delay_p95_ms", "window_share"):
-        if name in info:
-            metrics[name] = info[name]
+    for mode, shares in zip(config.reported_modes, info["mode_shares"].T, strict=True):
+        metrics[f"share_{mode.name}"] = shares
+    rates = [name for name in metrics if f"{name}_mbps" in MEASURES]
+    metrics |= {f"{name}_mbps": metrics[name] * config.bandwidth_mhz for name in rates}
+    metrics |= {name: info[name] for name in MEASURES if name in info and name not in metrics}
     if "window_share" in info:
         metrics["lowest_window_share"] = info["window_share"]
     if "arrived_bits" in info:
@@ -91,17 +68,3 @@ def _measure_cells(config: CellConfig, info: dict[str, Array]) -> dict[str, Arra
         metrics["drop_rate"] = dropped / np.maximum(arrived, 1)
     by_link = links, links * config.bandwidth_mhz, airtime, owed
     return metrics | dict(zip(LINK_COLUMNS, by_link, strict=True))
-
-
-def _mode_shares(config: CellConfig) -> list[str]:
-    return [f"share_{mode.name}" for mode in config.reported_modes]
-
-
-def measure_names(config: CellConfig) -> list[str]:
-    """The measures that policies in a cell can be ranked by."""
-    names = [f"{name}{unit}" for name in (*_RATES, "p5_throughput") for unit in ("", "_mbps")]
-    names += ["objective", "utility", "worst_share", "lowest_share", "useful_share", "jain"]
-    names += ["longest_wait", "power_mw", "episode_return", *_mode_shares(config)]
-    names += ["outage"] * Reports.wanted(config)
-    names += ["window_share", "lowest_window_share"] * bool(config.window_slots)
-    return names + ["delay_mean_ms", "delay_p95_ms", "drop_rate"] * config.has_queues

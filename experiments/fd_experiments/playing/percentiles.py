@@ -48,4 +48,5 @@ def _interval(links: Floats, below: Floats, t: float) -> Floats:
     hits, misses = effective * _EDGE, effective * (1 - _EDGE)
     shares = np.array([betaincinv(hits, misses + 1, 0.025), betaincinv(hits + 1, misses, 0.975)])
     ordered = np.concatenate([[0.0], np.sort(links, axis=None)])
-    return np.interp(shares * len(ordered), np.arange(len(ordered)), ordered)
+    limits: Floats = np.interp(shares * len(ordered), np.arange(len(ordered)), ordered)
+    return limits

@@ -10,20 +10,21 @@ import numpy as np
 from fd_agents.locating import locate
 from fd_env.config import CellConfig
 from fd_env.core import OptionError, suggest
-from fd_experiments.playing.measures import (
-    LOWER_IS_BETTER,
-    RESERVED,
-    Columns,
-    measure_names,
-)
+from fd_experiments.playing.columns import COLUMNS, COMPARISONS, column_of, measure_names
+from fd_experiments.playing.measures import LABEL_COLUMNS, LINK_COLUMNS, Columns
 from fd_experiments.playing.percentiles import tables_of_quantiles
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_OF_ALL_EPISODES = (
-    *("gain", "throughput_gain", "utility_diff", "lead", "gamma", "unfair_drops"),
-    *("fraction_of_bound", "fraction_of_ceiling"),
+_RESERVED = (  # all columns of the result tables
+    *COLUMNS,
+    *LINK_COLUMNS,
+    *LABEL_COLUMNS,
+    *("experiment", "point", "policy", "train_seed", "episode", "episodes", "seeds", "own_options"),
+    *("rank", "fair", "utility_seed", "lead_over", "infeasible_episodes", "excused_drops"),
+    *("skewed", "bound_covers", "ceiling_covers", "tuned", "tuned_at_edge", "merit"),
+    *("steps", "cpu_seconds", "chosen", "params"),
 )
 MAX_LOGGED_SLOTS = 10_000_000  # of a batch of episodes, which is about a gigabyte
 
@@ -44,7 +45,7 @@ class Scoring(NamedTuple):
     @property
     def sign(self) -> int:
         """1 if higher is better, and else -1."""
-        lower = self.rank_by.startswith("-") or self.measure in LOWER_IS_BETTER
+        lower = self.rank_by.startswith("-") or column_of(self.measure).lower_is_better
         return -1 if lower else 1
 
     def check(self, config: CellConfig, batch: int) -> None:
@@ -54,7 +55,7 @@ class Scoring(NamedTuple):
             if not re.fullmatch(r"[A-Za-z]\w{0,59}", name) or name.endswith("_ci"):
                 problem = "name it with letters, digits and _, and not with _ci at the end"
                 raise OptionError(("metrics", name), problem)
-            if name in (*ours, *RESERVED, *type(config).model_fields):
+            if name in (*_RESERVED, *type(config).model_fields):
                 raise OptionError(("metrics", name), "is one of our columns; choose another name")
             _function(name, metric)
         if self.metrics and batch * config.num_cells * config.episode_slots > MAX_LOGGED_SLOTS:
@@ -66,7 +67,7 @@ class Scoring(NamedTuple):
 
     def check_plot(self, config: CellConfig, plot: str) -> None:
         """Refuse to plot what will not be measured."""
-        known = [*measure_names(config), *self.metrics, *_OF_ALL_EPISODES]
+        known = [*measure_names(config), *self.metrics, *COMPARISONS]
         if plot not in known:
             raise OptionError(("plot",), f"no measure is named {plot!r}; {suggest(plot, known)}")
 

@@ -8,8 +8,9 @@ from matplotlib.colors import LinearSegmentedColormap
 
 from fd_env.core import MODES
 from fd_experiments.analysis import Results
+from fd_experiments.playing import column_of
 from fd_experiments.report.sheet import INK, PALE, UNFAIR_KEY, Drawing, Sheet, key
-from fd_experiments.report.tables import cell, column_of
+from fd_experiments.report.tables import cell
 from fd_experiments.report.words import measure_words
 
 _MEAN_KEY = "mean and 95% interval"

@@ -8,8 +8,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from fd_experiments.analysis import Results
+from fd_experiments.playing import column_of
 from fd_experiments.report.sheet import PALE, UNFAIR_KEY, Drawing, Sheet, key, looks
-from fd_experiments.report.tables import column_of
 from fd_experiments.report.words import measure_words, option_words, point_words, value_words
 
 MOST_PANELS = 12

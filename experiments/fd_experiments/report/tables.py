@@ -6,61 +6,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from fd_env.core import MODES
 from fd_experiments.analysis import Results
+from fd_experiments.playing import COLUMNS, column_of
 
 NOTHING, SKEWED = "\N{EN DASH}", "\N{DAGGER}"
 _SKEWED_NOTE = f"{SKEWED} A few drops dominate this mean, so its interval may be too narrow."
-
-
-class Column(NamedTuple):
-    """How to show a column of the summary."""
-
-    title: str
-    digits: int
-    percent: bool = False
-    signed: bool = False
-
-
-COLUMNS = {
-    "objective": Column("objective", 3),
-    "utility": Column("utility", 3),
-    "gain": Column("gain over baseline", 1, percent=True, signed=True),
-    "lead": Column("lead over best other", 1, percent=True, signed=True),
-    "utility_diff": Column("utility less baseline's", 3, signed=True),
-    "utility_seed_ci": Column("utility, \N{PLUS-MINUS SIGN} over seeds", 3),
-    "bound": Column("bound", 3),
-    "fraction_of_bound": Column("of bound", 2, percent=True),
-    "ceiling": Column("ceiling", 3),
-    "fraction_of_ceiling": Column("of ceiling", 2, percent=True),
-    "worst_share": Column("worst share", 3),
-    "lowest_share": Column("lowest share", 3),
-    "worst_seed_share": Column("worst seed's share", 3),
-    "unfair_drops": Column("unfair drops", 0, percent=True),
-    "window_share": Column("window share", 3),
-    "lowest_window_share": Column("lowest window share", 3),
-    "throughput": Column("throughput", 2),
-    "throughput_gain": Column("throughput gain", 1, percent=True, signed=True),
-    "throughput_ul": Column("UL", 2),
-    "throughput_dl": Column("DL", 2),
-    "throughput_ul_mbps": Column("UL Mbit/s", 1),
-    "throughput_dl_mbps": Column("DL Mbit/s", 1),
-    "gamma": Column("gamma", 2),
-    "worst_throughput_mbps": Column("worst link Mbit/s", 2),
-    "p5_throughput_mbps": Column("5th percentile Mbit/s", 2),
-    "geomean_throughput_mbps": Column("geometric mean Mbit/s", 2),
-    "useful_share": Column("useful share", 3),
-    "power_mw": Column("mean power, mW", 2),
-    "episode_return": Column("return", 0),
-    "jain": Column("Jain's index", 3),
-    "longest_wait": Column("longest wait, slots", 0),
-    **{f"share_{mode.name}": Column(mode.name.upper(), 1, percent=True) for mode in MODES},
-    "outage": Column("rates lost", 1, percent=True),
-    "delay_mean_ms": Column("mean delay, ms", 1),
-    "delay_p95_ms": Column("95% delay, ms", 1),
-    "drop_rate": Column("dropped", 2, percent=True),
-    "pairs_at_best": Column("pairs unbeaten", 1, percent=True),
-}
 
 
 class Table(NamedTuple):
@@ -72,11 +22,6 @@ class Table(NamedTuple):
     labels: int
     unfair: list[bool]
     footnotes: tuple[str, ...] = ()
-
-
-def column_of(name: str) -> Column:
-    """How to show one of our columns, or a user's measure."""
-    return COLUMNS.get(name, Column(name, 3))
 
 
 def cell(row: Any, name: str, interval: bool = True) -> str:
@@ -172,21 +117,18 @@ def main_table(results: Results, brief: bool = False) -> Table:
 
 def detail_tables(results: Results) -> list[Table]:
     """Everything else that was measured."""
-    groups = {
-        "Throughput": "throughput throughput_gain throughput_ul throughput_dl throughput_ul_mbps "
-        "throughput_dl_mbps gamma",
-        "Links": "worst_throughput_mbps p5_throughput_mbps geomean_throughput_mbps jain "
-        f"worst_share {'lowest_share' * results.has_many_cells} useful_share longest_wait",
-        "Modes and power": " ".join([*(f"share_{mode.name}" for mode in MODES), "power_mw"]),
-        "Utility, losses and delay": "utility utility_diff utility_seed_ci bound ceiling "
-        "episode_return outage delay_mean_ms delay_p95_ms drop_rate",
-    }
-    if own := results.experiment.get("metrics"):
-        groups["Your measures"] = " ".join(own)
     if "rank" not in results.summary:
         return []
+    repeats = {"worst_throughput", "p5_throughput", "geomean_throughput", "throughput_mbps"}
+    repeats |= set() if results.has_many_cells else {"lowest_share"}
+    groups: dict[str, list[str]] = {}
+    for name, column in COLUMNS.items():
+        if column.table and name not in repeats:
+            groups.setdefault(column.table, []).append(name)
+    if own := results.experiment.get("metrics"):
+        groups["Your measures"] = list(own)
     return [
-        table_of(results, title, names.split(), lambda name: "share_" not in name, ranks=False)
+        table_of(results, title, names, lambda name: "share_" not in name, ranks=False)
         for title, names in groups.items()
     ]
 

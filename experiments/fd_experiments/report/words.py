@@ -4,42 +4,7 @@ from typing import Any
 
 from fd_env.core import MODES
 from fd_experiments.analysis import Results
-from fd_experiments.playing import FAIR_SHARE, LEAST_MEANS
-
-_MEASURES = {
-    "objective": "Utility less queueing costs (bit/s/Hz)",
-    "utility": "Utility (bit/s/Hz)",
-    "utility_diff": "Utility over {baseline} (bit/s/Hz)",
-    "gain": "Gain over {baseline} (%)",
-    "lead": "Lead over the best other policy (%)",
-    "throughput_gain": "Throughput gain over {baseline} (%)",
-    "fraction_of_bound": "Share of the upper bound (%)",
-    "fraction_of_ceiling": "Share of the upper bound (%)",
-    "gamma": "Downlink over uplink throughput",
-    "worst_share": "Worst link's air-time over demand",
-    "lowest_share": "Air-time over demand of a drop's worst link",
-    "useful_share": "Worst link's useful air-time over demand",
-    "window_share": "Worst link's share of its quota",
-    "unfair_drops": "Unfair drops (%)",
-    "jain": "Jain's index of link throughput",
-    "longest_wait": "Longest wait (slots)",
-    "power_mw": "Mean transmit power (mW)",
-    "episode_return": "Return of an episode",
-    "outage": "Transmissions lost (%)",
-    "delay_mean_ms": "Mean delay (ms)",
-    "delay_p95_ms": "95th percentile of delay (ms)",
-    "drop_rate": "Packets dropped (%)",
-    **{f"share_{mode.name}": f"Slots in {mode.words} (%)" for mode in MODES},
-}
-for _name, _words in {
-    "throughput": "Cell throughput",
-    "throughput_ul": "Uplink throughput",
-    "throughput_dl": "Downlink throughput",
-    "worst_throughput": "Worst link's throughput",
-    "p5_throughput": "5th percentile of link throughput",
-    "geomean_throughput": "Geometric mean of link throughput",
-}.items():
-    _MEASURES |= {_name: f"{_words} (bit/s/Hz)", f"{_name}_mbps": f"{_words} (Mbit/s)"}
+from fd_experiments.playing import FAIR_SHARE, LEAST_MEANS, column_of
 
 _UNITS = {"db": "dB", "dbm": "dBm", "m": "m", "kmh": "km/h", "ms": "ms", "ghz": "GHz"}
 _UNITS |= {"mhz": "MHz", "mbps": "Mbit/s", "slots": "slots", "bits": "bits", "packets": "packets"}
@@ -97,7 +62,7 @@ TERMS = {
 
 def measure_words(results: Results, name: str) -> str:
     """A column of the summary, for an axis."""
-    words = _MEASURES.get(name, name.replace("_", " ").capitalize())
+    words = column_of(name).words
     if results.has_many_cells and name in ("worst_share", "useful_share", "window_share"):
         words += ", mean of cells"
     return words.replace("{baseline}", results.baseline[:30])

@@ -9,7 +9,7 @@ from fd_env.features import needs_met
 from fd_env.radio import Pair, pair_ratios, rate, solve
 
 
-class Outlooks(NamedTuple):
+class CellStates(NamedTuple):
     """N cells. Without queues or a window, the arrays that they set have one row for all."""
 
     boxed_radio: Array
@@ -24,7 +24,7 @@ class Outlooks(NamedTuple):
     least_met: Ints
 
 
-class Outlook(NamedTuple):
+class CellState(NamedTuple):
     """One cell."""
 
     radio: Record
@@ -51,10 +51,10 @@ class Rates(NamedTuple):
 
 
 @pasted
-def outlook_of(cells: Outlooks, n: int) -> Outlook:
+def state_of(cells: CellStates, n: int) -> CellState:
     """Cell n."""
     backlog, row = cells.backlogs[min(n, len(cells.backlogs) - 1)], min(n, len(cells.needs) - 1)
-    return Outlook(
+    return CellState(
         cells.boxed_radio[0],
         cells.margin,
         cells.count_pairs,
@@ -68,7 +68,7 @@ def outlook_of(cells: Outlooks, n: int) -> Outlook:
 
 
 @inline
-def rates_alone(cell: Outlook, out: Floats) -> None:
+def rates_alone(cell: CellState, out: Floats) -> None:
     """Write each link's half-duplex rate (2K), however little it has to send."""
     radio, users = cell.radio, cell.users
     for user in range(users):
@@ -77,7 +77,7 @@ def rates_alone(cell: Outlook, out: Floats) -> None:
 
 
 @subroutine
-def pair_rates(cell: Outlook, mode: int, i: int, j: int, floor: float) -> Rates:
+def pair_rates(cell: CellState, mode: int, i: int, j: int, floor: float) -> Rates:
     """Uplink user i with downlink user j, at the power rule's powers. ``floor`` is ``solve``'s."""
     a, b, h = pair_ratios(cell.radio, cell.gains, cell.users, i, j)
     best = solve(cell.radio, Pair(mode, a, b, h, cell.margin), floor)
@@ -87,29 +87,29 @@ def pair_rates(cell: Outlook, mode: int, i: int, j: int, floor: float) -> Rates:
 
 
 @inline
-def link_rates(cell: Outlook, alone: Floats, i: int, j: int) -> Rates:
+def link_rates(cell: CellState, alone: Floats, i: int, j: int) -> Rates:
     """The half-duplex rates of users i and j, which no pair beats. A user of -1 is nobody."""
     ul = min(alone[i], cell.backlog[i]) if i >= 0 else 0.0
     return Rates(ul, min(alone[cell.users + j], cell.backlog[cell.users + j]) if j >= 0 else 0.0)
 
 
 @subroutine
-def _met(cell: Outlook, i: int, j: int, rates: Rates) -> int:
+def _met(cell: CellState, i: int, j: int, rates: Rates) -> int:
     floor = cell.radio.min_rate
     return needs_met(cell.needs, cell.count_pairs, i, j, rates.ul > floor, rates.dl > floor)
 
 
 @inline
-def allows(cell: Outlook, i: int, j: int, rates: Rates) -> bool:
+def allows(cell: CellState, i: int, j: int, rates: Rates) -> bool:
     """Whether the window's mask allows users i and j at these rates."""
     return cell.least_met == 0 or _met(cell, i, j, rates) >= cell.least_met
 
 
 @kernel
-def find_least_met(cells: Outlooks, table: Ints, due: Floats, alone: Floats) -> None:
+def find_least_met(cells: CellStates, table: Ints, due: Floats, alone: Floats) -> None:
     """Fill ``least_met``: the needs that are due (N), or as many as any choice meets."""
     for n in range(len(due)):
-        cell, most, wanted = outlook_of(cells, n), 0, min(due[n], 2.0)
+        cell, most, wanted = state_of(cells, n), 0, min(due[n], 2.0)
         if wanted > 0.0:
             rates_alone(cell, alone)
         for c in range(len(table)):
