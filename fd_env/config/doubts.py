@@ -1,6 +1,5 @@
 """Warnings about users' own data, which come once and not with each copy of a config."""
 
-import math
 import warnings
 from collections.abc import Container, Iterable
 
@@ -10,8 +9,6 @@ from fd_env.config.data.rate_tables import rate_doubts
 from fd_env.config.data.traces import snr_doubts
 from fd_env.config.data.tracks import Tracks
 from fd_env.config.options import Options
-
-_THERMAL_NOISE_DBM_PER_HZ = -174.0
 
 dumped: set[int] = set()
 """Marks of the configs that this process has dumped. Their warnings have been given, here or where
@@ -43,8 +40,7 @@ def warn_of_doubts(config: Options, known: Container[int]) -> None:
 
 def _uplink_budget_db(config: Options) -> float:
     """An uplink's SNR at full power, less its gain."""
-    noise_dbm = _THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(config.bandwidth_mhz * 1e6)
-    return config.max_power_ul_dbm - noise_dbm - config.noise_figure_bs_db
+    return config.max_power_ul_dbm - config.noise_dbm[0]
 
 
 def _warn(subject: str, doubts: Iterable[str]) -> None:

@@ -28,10 +28,12 @@ from fd_env.core import (
     Whole,
     lower_case,
     parse_number,
+    to_db,
 )
 
 MAX_USERS = 128
 MAX_POWER_LEVELS = 1001
+_THERMAL_NOISE_DBM_PER_HZ = -174.0
 _UPDATE_M = 0.1  # far below the 4 to 10 m over which mean gains are correlated
 
 Rows = tuple[tuple[Real, Real], ...]
@@ -189,6 +191,12 @@ class Options(BaseModel):
     def num_nodes(self) -> int:
         """Stations and users, in all cells."""
         return self.num_cells * (self.num_users + 1)
+
+    @property
+    def noise_dbm(self) -> tuple[float, float]:
+        """The noise at the base station, and at a user."""
+        thermal = _THERMAL_NOISE_DBM_PER_HZ + to_db(self.bandwidth_mhz * 1e6)
+        return thermal + self.noise_figure_bs_db, thermal + self.noise_figure_user_db
 
     @property
     def has_queues(self) -> bool:

@@ -4,10 +4,8 @@ import numpy as np
 
 from fd_env.compiled import record_type
 from fd_env.config import MAX_POWER_LEVELS, MAX_RATE_STEPS, CellConfig
-from fd_env.core import MODES, SIC, Floats, Record, from_db, to_db
+from fd_env.core import MODES, SIC, Floats, Record, from_db
 from fd_env.radio.rates import BUCKET_SHIFT, BUCKETS
-
-_THERMAL_NOISE_DBM_PER_HZ = -174.0
 
 _RADIO = record_type(
     [
@@ -31,8 +29,7 @@ _RADIO = record_type(
 
 def make_radio(config: CellConfig, levels: Floats | None = None) -> Record:
     """The record for a cell. ``levels``, rising to 1, replace the cell's power rule by a grid."""
-    noise_dbm = _THERMAL_NOISE_DBM_PER_HZ + to_db(config.bandwidth_mhz * 1e6)
-    at_bs, at_user = noise_dbm + config.noise_figure_bs_db, noise_dbm + config.noise_figure_user_db
+    at_bs, at_user = config.noise_dbm
     radio = np.zeros(1, _RADIO)[0]
     radio["rho"], radio["min_rate"] = config.rho, config.min_rate
     for name, decibels in {

@@ -75,7 +75,7 @@ def blocked(tmp_path):
     }
 
 
-@pytest.mark.filterwarnings("ignore:The test drops")
+@pytest.mark.filterwarnings("ignore:The test drops", "ignore:.*where no radio works")
 @pytest.mark.parametrize("bound", [True, False])
 def test_an_infeasible_drop_counts_for_no_ones_fairness(blocked, bound):
     deaf = {"name": "deaf", "type": "round_robin", "env": {"max_power_ul_dbm": -60}}

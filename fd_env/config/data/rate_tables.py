@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from fd_env.core import lower_case, suggest
+from fd_env.core import from_db, lower_case, suggest, to_db
 from fd_env.files import is_table, read_table
 
 RateTable: TypeAlias = tuple[tuple[float, float], ...]
@@ -41,7 +41,7 @@ _NR_CODES = {
 # gives LTE's thresholds above, to 0.1 dB.
 _SLOPE, _GAP_DB = 0.8, 1.8
 NR: RateTable = tuple(
-    (round(_GAP_DB + 10 * math.log10(2 ** (rate / _SLOPE) - 1), 1), rate)
+    (round(_GAP_DB + to_db(2 ** (rate / _SLOPE) - 1), 1), rate)
     for bits, codes in _NR_CODES.items()
     for rate in (math.floor(bits * code / 1024 * 1e4 + 0.5) / 1e4 for code in codes)
 )
@@ -110,7 +110,7 @@ def rate_doubts(table: RateTable) -> list[str]:
     """What is implausible in a table: at most one thing, as one slip shows in several ways."""
     sinrs, rates = zip(*table, strict=True)
     indices = tuple(range(1, max(len(table), 3) + 1))
-    beyond = [(s, r) for s, r in table if r > _ROUNDED_CAPACITY * math.log2(1 + 10 ** (s / 10))]
+    beyond = [(s, r) for s, r in table if r > _ROUNDED_CAPACITY * math.log2(1 + from_db(s))]
     if rates == indices or sinrs == indices:
         doubt = f"the {'rates' if rates == indices else 'SINRs'} are 1, 2, 3, ..., like an index"
     elif rates[-1] > _TOP_RATE:

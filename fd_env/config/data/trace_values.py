@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fd_env.core import Array, Floats
+from fd_env.core import Array, Floats, from_db, to_db
 
 ROUNDING = 1e-5  # H within this ratio is symmetric, and its upper triangle is read
 _MAX_ASYMMETRY_DB = 0.5  # ray tracers launch other rays from each end of a link
@@ -21,7 +21,7 @@ def linear(name: str, values: Array, units: str, doubts: list[str]) -> Floats:
             gains = values * np.abs(values.astype(np.float64))
         else:
             gains = values.astype(np.float64)
-            gains = 10 ** (gains / 10) if units == "db" else gains
+            gains = from_db(gains) if units == "db" else gains
     if gains.ndim == 3:
         gains[:, np.eye(gains.shape[1], dtype=bool)] = 0
     if units == "complex" and values.dtype.kind != "c" and gains.any():
@@ -46,7 +46,7 @@ def linear(name: str, values: Array, units: str, doubts: list[str]) -> Floats:
 
 def decibels(gains: Floats) -> Floats:
     """Finite even for a dead link."""
-    return 10 * np.log10(np.maximum(gains, np.finfo(np.float64).tiny))
+    return to_db(np.maximum(gains, np.finfo(np.float64).tiny))
 
 
 def symmetric(name: str, between: Floats, doubts: list[str]) -> Floats:
