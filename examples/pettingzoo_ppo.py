@@ -23,12 +23,7 @@ set_random_seed(0)
 model = PPO("MlpPolicy", envs, gamma=0, n_steps=64, batch_size=256, n_epochs=4, learning_rate=2e-3)
 model.learn(steps)
 
-
-class Shared:
-    def predict(self, observation):  # the rows of the cells are a batch to the model
-        return model.predict(observation, deterministic=True)
-
-
-policies = {"random": "random", "ppo": Shared(), "pricing": "interference_pricing"}
+# The model has the spaces of one cell, so it plays in every cell of the network.
+policies = {"random": "random", "ppo": model, "pricing": "interference_pricing"}
 table = evaluate(policies, options, episodes=4, bound=False)
 print(table[["policy", "utility", "worst_share", "episode_return"]])

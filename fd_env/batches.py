@@ -4,11 +4,12 @@ A batch has the same methods for cells and for networks, and builds no info in e
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 from fd_env.cells import Cells
 from fd_env.config import CellConfig, NetworkConfig
 from fd_env.core import episode_of
-from fd_env.env import FDCellEnv, started
+from fd_env.env import started
 from fd_env.network import Networks
 
 __all__ = ["Cells", "cells_of", "start_cells"]
@@ -22,6 +23,6 @@ def start_cells(config: CellConfig, seeds: Iterable[int]) -> Cells:
     return Cells(config, episodes)
 
 
-def cells_of(env: FDCellEnv) -> Cells:
-    """The episode that an env is playing, as a batch of one."""
-    return started(env._cells)
+def cells_of(env: Any) -> Cells:
+    """The episode that an env is playing under any wrappers, as a batch of one."""
+    return started(env.unwrapped._cells)

@@ -6,10 +6,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
 
 from fd_env.cells import Cells
 from fd_env.channel import Channel
 from fd_env.config import CellConfig
+from fd_env.copies import NoticesCopies
 from fd_env.core import Bools, Episode, Floats, Seeder, check_seed
 from fd_env.keywords import ModeOrOptions, read_keywords
 from fd_env.radio import TRANSMISSION
@@ -33,7 +35,7 @@ def started(cells: Cells | None) -> Cells:
     return cells
 
 
-class FDCellEnv(gym.Env[Any, Any]):
+class FDCellEnv(NoticesCopies, gym.Env[Any, Any]):
     """A full-duplex base station and K half-duplex users. Keywords are those of ``CellConfig``.
 
     The first argument is the render mode, or the options as a dict or a ``CellConfig``.
@@ -64,6 +66,7 @@ class FDCellEnv(gym.Env[Any, Any]):
     _config_type: type[CellConfig] = CellConfig
 
     def __init__(self, render_mode: ModeOrOptions = None, **options: Any) -> None:
+        NoticesCopies.__init__(self)
         self.render_mode, self.config = read_keywords(render_mode, options, self._config_type)
         self.metadata = deepcopy(self.metadata)  # vector envs and wrappers write to it
         self._last_slot = self.config.episode_slots
@@ -94,6 +97,8 @@ class FDCellEnv(gym.Env[Any, Any]):
         """Drop new users. The same seed gives the same episodes, whatever the actions."""
         seed = check_seed(seed)
         check_no_options(options)
+        if self._needs_new_generator(seed is not None, self._generator, self._last_slot):
+            self._np_random, self._np_random_seed = seeding.np_random()
         super().reset(seed=seed)
         self._cells = self._start([self._seeder.next(self.np_random, seed)])
         self._last_slot = min([self.config.episode_slots, *limits_around(self)])
@@ -132,6 +137,9 @@ class FDCellEnv(gym.Env[Any, Any]):
     def close(self) -> None:
         """Close the window, if there is one."""
         self._viewer.close()
+
+    def _generator(self) -> tuple[np.random.Generator, int]:
+        return self.np_random, self.np_random_seed
 
     def _start(self, episodes: list[Episode]) -> Cells:
         return Cells(self.config, episodes)

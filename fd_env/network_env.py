@@ -16,6 +16,13 @@ from fd_env.spaces import actions_of, layout_of
 from fd_env.vector_env import FDCellVectorEnv
 
 
+def stacked_space(space: spaces.Space[Any], cells: int) -> spaces.Space[Any]:
+    """A network's space, with a row for each cell, from that of one cell."""
+    if isinstance(space, spaces.MultiDiscrete):  # batch_space would make it a Box
+        return spaces.MultiDiscrete(np.stack([space.nvec] * cells))
+    return batch_space(space, cells)
+
+
 class _Stacked:
     """What both envs add to those of the cell."""
 
@@ -41,12 +48,9 @@ class _Stacked:
 
     def _spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
         """One network's observation and action spaces."""
-        cells, own = self.config.num_cells, actions_of(self.config).space()
-        if isinstance(own, spaces.MultiDiscrete):  # batch_space would make it a Box
-            actions: spaces.Space[Any] = spaces.MultiDiscrete(np.tile(own.nvec, (cells, 1)))
-        else:
-            actions = batch_space(own, cells)
-        return batch_space(layout_of(self.config).space(), cells), actions
+        own = layout_of(self.config).space(), actions_of(self.config).space()
+        observations, actions = (stacked_space(space, self.config.num_cells) for space in own)
+        return observations, actions
 
     def _outcome(self) -> dict[str, Array]:
         """What a network adds to the info of a slot, each (N, C)."""

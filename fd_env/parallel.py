@@ -17,11 +17,30 @@ from fd_env.spaces import actions_of, layout_of
 ByAgent = dict[str, Any]
 
 
+class ActionMask(tuple[Array, ...]):
+    """An agent's allowed actions: an int8 array for each part of its action, as ``sample`` takes.
+
+    NumPy and torch read it as those arrays joined into one, which is the form that TorchRL takes.
+    """
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.concatenate(list(self), dtype=dtype, casting="unsafe")
+
+    def __dlpack__(self, **options: Any) -> Any:
+        return np.asarray(self).__dlpack__(**options)
+
+    def __dlpack_device__(self) -> Any:
+        return self[0].__dlpack_device__()
+
+
 class FDNetworkParallelEnv(ParallelEnv):  # type: ignore[misc]
-    """Agent ``cell_c`` gets row c of ``FDNetworkEnv``'s observation and info, and its reward."""
+    """Agent ``cell_c`` gets row c of ``FDNetworkEnv``'s observation and info, and its reward.
+
+    With a window and discrete actions, its info also holds its ``action_mask``.
+    """
 
     def __init__(self, render_mode: ModeOrOptions = None, **options: Any) -> None:
-        self.network = FDNetworkEnv(render_mode, **options)
+        self.network: Any = FDNetworkEnv(render_mode, **options)
         self.config, self.render_mode = self.network.config, self.network.render_mode
         self.metadata = self.network.metadata | {"name": NETWORK_ID, "is_parallelizable": True}
         self.possible_agents = [f"cell_{cell}" for cell in range(self.config.num_cells)]
@@ -30,6 +49,16 @@ class FDNetworkParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.observation_spaces = {agent: layout.space() for agent in self.possible_agents}
         self.action_spaces = {agent: actions.space() for agent in self.possible_agents}
         self.state_space = self.network.state_space
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The network's generator, which SuperSuit's wrappers draw from."""
+        generator: np.random.Generator = self.network.np_random
+        return generator
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self.network.np_random = generator
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         """The same object on every call."""
@@ -48,7 +77,7 @@ class FDNetworkParallelEnv(ParallelEnv):  # type: ignore[misc]
             warnings.warn(doubt, stacklevel=2)
         observations, info = self.network.reset(seed=seed)
         self.agents = self.possible_agents[:]
-        return self._by_agent(observations), self._by_agent(info)
+        return self._by_agent(observations), self._infos(info)
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         """Run one slot. Every agent must act; silence is the last choice."""
@@ -65,15 +94,16 @@ class FDNetworkParallelEnv(ParallelEnv):  # type: ignore[misc]
         rewards = dict(zip(agents, info.pop("cell_reward").tolist(), strict=True))
         ended, truncated = dict.fromkeys(agents, False), dict.fromkeys(agents, done)
         self.agents = [] if done else agents
-        return self._by_agent(observations), rewards, ended, truncated, self._by_agent(info)
+        return self._by_agent(observations), rewards, ended, truncated, self._infos(info)
 
     def state(self) -> Array:
         """The gains between all nodes and every cell's observation. See ``unpack_state``."""
-        return self.network.state()
+        state: Array = self.network.get_wrapper_attr("state")()
+        return state
 
     def action_masks(self) -> ByAgent:
         """Each agent's allowed actions, in the form that MaskablePPO expects."""
-        return self._by_agent(self.network.action_masks())
+        return self._by_agent(self.network.get_wrapper_attr("action_masks")())
 
     def render(self) -> Any:
         """The last slot of the whole floor."""
@@ -82,6 +112,14 @@ class FDNetworkParallelEnv(ParallelEnv):  # type: ignore[misc]
     def close(self) -> None:
         """Close the window, if there is one."""
         self.network.close()
+
+    def _infos(self, info: dict[str, Array]) -> ByAgent:
+        infos = self._by_agent(info)
+        if self.config.window_slots is not None and self.config.actions != "continuous":
+            ends = np.cumsum(self.action_spaces[self.possible_agents[0]].nvec[:-1])  # type: ignore[attr-defined]
+            for agent, mask in self.action_masks().items():
+                infos[agent]["action_mask"] = ActionMask(np.split(mask.astype(np.int8), ends))
+        return infos
 
     def _by_agent(self, stacked: Array | dict[str, Array]) -> ByAgent:
         if isinstance(stacked, np.ndarray):

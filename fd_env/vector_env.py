@@ -12,6 +12,7 @@ from gymnasium.vector.utils import batch_space, iterate
 from fd_env.cells import Cells
 from fd_env.channel import Channel
 from fd_env.config import CellConfig, check_size
+from fd_env.copies import NoticesCopies
 from fd_env.core import Array, Bools, Episode, Floats, Seeder, check_seed
 from fd_env.env import INFO_KEYS, FDCellEnv, check_no_options, started
 from fd_env.keywords import ModeOrOptions, read_keywords
@@ -32,7 +33,7 @@ _ONE_ROW_EACH = (
 _NEXT_STEP = (AutoresetMode.NEXT_STEP, AutoresetMode.NEXT_STEP.value)
 
 
-class FDCellVectorEnv(VectorEnv[Any, Any, Array]):
+class FDCellVectorEnv(NoticesCopies, VectorEnv[Any, Any, Array]):
     """N copies of ``FDCellEnv``, equal step by step to a ``SyncVectorEnv`` of them.
 
     All episodes have one length, so the cells end and reset together, on the step after the last.
@@ -49,6 +50,7 @@ class FDCellVectorEnv(VectorEnv[Any, Any, Array]):
         max_episode_steps: int | None = None,
         **options: Any,
     ) -> None:
+        NoticesCopies.__init__(self)
         if options.get("autoreset_mode") in _NEXT_STEP:
             del options["autoreset_mode"]
         self.render_mode, self.config = read_keywords(render_mode, options, self._config_type)
@@ -111,10 +113,11 @@ class FDCellVectorEnv(VectorEnv[Any, Any, Array]):
                 )
             options = {key: value for key, value in options.items() if key != "reset_mask"}
         check_no_options(options)
-        episodes = [
-            self._seeders[n].next(self._rng(n, one)[0], one)
-            for n, one in enumerate(self._seeds(seed))
-        ]
+        seeds = self._seeds(seed)
+        seeded = any(one is not None for one in seeds)
+        if self._needs_new_generator(seeded, lambda: self._rng(0), self._last_slot):
+            self._rngs = {}
+        episodes = [self._seeders[n].next(self._rng(n, one)[0], one) for n, one in enumerate(seeds)]
         self._cells = self._start(episodes)
         return self._cells.observation(), {}
 

@@ -23,6 +23,17 @@ def non_negative(name: str, value: float, most: float = math.inf) -> float:
     return float(value)
 
 
+def slot_type_of(view: View) -> type[Slot]:
+    """How a slot is planned: in a network, other cells add to the noise and silence is a choice."""
+    return CoupledSlot if view.actions.in_network else Slot
+
+
+def flags_by_row(episode_start: Any, rows: int) -> Array:
+    """``episode_start`` with a flag for each row. One flag may stand for a network's cells."""
+    starts = np.asarray(episode_start, bool)
+    return starts.repeat(rows // starts.size)
+
+
 class Policy(View, ABC):
     """A policy that picks a choice for each observation, and may keep counters for an episode."""
 
@@ -36,7 +47,7 @@ class Policy(View, ABC):
         super().__init__(env, backoff_db)
         check_runs_in(type(self).__name__, self.runs_in, self.config)
         require_bare(env, type(self).__name__)
-        self._slot_type = CoupledSlot if self.actions.in_network else Slot
+        self._slot_type = slot_type_of(self)
         self.counters: Floats = np.zeros((self.num_counters, 0, 0))
         self._elapsed: Array = np.zeros(0)
 
@@ -87,8 +98,7 @@ class Policy(View, ABC):
             self._elapsed = elapsed
         new = elapsed < self._elapsed
         if episode_start is not None:
-            starts = np.asarray(episode_start, bool)
-            new |= starts.repeat(len(new) // starts.size)  # one flag may stand for a network
+            new |= flags_by_row(episode_start, len(new))
         if np.count_nonzero(new):
             self.counters[:, new] = 0
         self._elapsed = np.maximum(elapsed, _JUST_STARTED)

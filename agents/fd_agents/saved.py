@@ -1,7 +1,6 @@
 """Trained agents as policies. They load torch when one is built."""
 
 import copy
-import inspect
 import os
 from pathlib import Path
 from typing import Any, Self
@@ -14,6 +13,7 @@ from fd_agents.recipes import (
     CheckedLearner,
     differences,
     is_batched,
+    keywords_of,
     read_card,
     with_suffix,
 )
@@ -33,7 +33,8 @@ class SavedAgent:
     its learner stored for play time.
 
     A zip that was trained under ``VecNormalize`` gets the ``statistics`` file, by default the one
-    beside it. If it was trained under other wrappers, give an env that has them.
+    beside it. If it was trained under other wrappers, give an env that has them. In a network,
+    a model with the spaces of one cell plays in every cell, and ``per_cell`` is true.
 
     The reward leaves each link a few slots short at the end of an episode, which is over 2% of a
     small demand. So where a link is owed under 150 slots in all, the shared network is shown
@@ -76,9 +77,8 @@ class SavedAgent:
             check_keys(params, ["catch_up", "statistics", "strict"])
             own: dict[str, Any] = {"statistics": statistics, "strict": strict and not folder}
             self._policy = StockAgent(env, path, **params, **own)
-        taken = inspect.signature(self._policy.predict).parameters
-        takes_all = any(one.kind == one.VAR_KEYWORD for one in taken.values())
-        self._takes = set(KEYWORDS) if takes_all else set(taken)
+        self._takes = set.union(*keywords_of(self._policy.predict))
+        self.per_cell = getattr(self._policy, "per_cell", False) is True
         self._wrapped = getattr(self._policy, "wrapped", False) is True
         if not is_batched(self._policy):
             self.batched = False

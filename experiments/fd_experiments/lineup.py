@@ -3,27 +3,17 @@
 import os
 import warnings
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from fd_agents import Policy, Pretrained, SavedAgent
+from fd_agents import Policy, Pretrained
 from fd_agents.recipes import LEARNERS, with_suffix
-from fd_agents.wrapping import Wrapping, wrapping_of
-from fd_env.config import NETWORK_ID, NETWORK_KEYS, CellConfig, config_of
+from fd_agents.wrapping import Wrapping, config_under, wrapping_of
+from fd_env.config import NETWORK_ID, NETWORK_KEYS, CellConfig
 from fd_env.core import OptionError, check_keys, explain
-from fd_experiments.playing import (
-    BARE,
-    Contestant,
-    Setting,
-    build,
-    contestant,
-    from_zip,
-    known_type,
-    wrappers_of,
-)
+from fd_experiments.playing import Contestant, Setting, contestant, from_maker, from_zip, known_type
 from fd_experiments.spec import Case, Experiment, Plan, default_type, long_entry, make_plan
 
 Seeds = dict[int | None, Contestant]
@@ -120,15 +110,9 @@ def _seeds(row: _Row, case: Case, given: Wrapping) -> Seeds:
     if case.recipe is not None:
         raise _trains(row.name)
     if not row.members:
-        if ":" in case.maker.type:
-            setting.leave_bare("is built here, from the bare cell")
-        return {
-            seed: Contestant(partial(build, maker, case.config), wrappers_of(maker, case.config))
-            for seed, maker in case.makers.items()
-        }
-    load = partial(SavedAgent, **row.entry.get("params", {}))
+        return {seed: from_maker(maker, setting) for seed, maker in case.makers.items()}
     return {
-        seed if row.several else None: from_zip(partial(load, path=one), setting)
+        seed if row.several else None: from_zip(one, row.entry.get("params", {}), setting)
         if isinstance(one, Path)
         else contestant(one, setting)
         for seed, one in enumerate(row.members)
@@ -148,7 +132,7 @@ def _warn_of_time_limit(given: Wrapping, config: CellConfig) -> None:
 def _cell_keys(env: Any) -> dict[str, Any]:
     if isinstance(env, str):
         return {"env_id": env}
-    options = dict(env) if isinstance(env, Mapping) else config_of(env).model_dump()
+    options = dict(env) if isinstance(env, Mapping) else config_under(env).model_dump()
     return {"env": options} | ({"env_id": NETWORK_ID} if NETWORK_KEYS & options.keys() else {})
 
 
@@ -172,7 +156,7 @@ def prepare(
     except ValidationError as error:
         raise explain(error) from None
     plan = make_plan(experiment, Path(), [n for n, row in enumerate(rows) if row.members])
-    given = BARE if isinstance(env, str | Mapping | CellConfig) else wrapping_of(env)
+    given = wrapping_of(plan.cells[0] if isinstance(env, str | Mapping) else env)
     with plan.inputs.active():
         lineup = [_seeds(row, case, given) for row, case in zip(rows, plan.cases, strict=True)]
     _warn_of_time_limit(given, plan.cells[0])

@@ -22,10 +22,11 @@ def film(case: Case, seed: int, skip: int, frames: int) -> bytes:
         episode = WrappedEpisode(
             case.config, seed, wrappers_of(case.maker, case.config), "rgb_array"
         )
-        driver, pictures = Driver(partial(build, case.maker, case.config)), []
+        driver, pictures = Driver(partial(build, case.maker, case.config), one_flag=True), []
         episode.start()
+        shape = episode.shape
         for slot in range(skip + frames):
-            episode.step(driver.act(episode.observation, episode.masks, episode.state))
+            episode.step(driver.act(episode.observation, episode.masks, episode.state, shape))
             if slot >= skip:
                 pictures.append(Image.fromarray(np.asarray(episode.cell.render())).quantize(64))
     buffer = io.BytesIO()

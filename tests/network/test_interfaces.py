@@ -1,5 +1,6 @@
 """The network through Gymnasium and PettingZoo, its options, and its pictures."""
 
+import copy
 import pickle
 import warnings
 from pathlib import Path
@@ -7,6 +8,8 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+import supersuit
+import torch
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
@@ -67,6 +70,36 @@ def test_each_agent_gets_its_row():
     agents.reset()
     with pytest.raises(ValueError, match="an action for each of cell_0 to cell_3"):
         agents.step({"cell_0": action[0]})
+
+
+def test_a_window_puts_each_agents_mask_in_its_info():
+    env = fd_env.parallel_env(**SMALL, window_slots=6)
+    _, infos = env.reset(seed=0)
+    forbidden = 0
+    while env.agents:
+        actions = {}
+        for agent, flat in env.action_masks().items():
+            mask, space = infos[agent]["action_mask"], env.action_space(agent)
+            space.seed(int(forbidden))
+            actions[agent] = space.sample(mask)
+            assert flat[actions[agent][0]]
+            forbidden += np.count_nonzero(~flat)
+            # TorchRL takes the shape and the values of a mask in these two ways.
+            assert torch.as_tensor(mask).shape == (space.nvec.sum(),)
+            assert torch.tensor(copy.deepcopy(mask), dtype=torch.bool).tolist() == flat.tolist()
+        infos = env.step(actions)[4]
+    assert forbidden > 0
+    assert fd_env.parallel_env(**SMALL).reset()[1]["cell_0"] == {}
+
+
+def test_a_held_action_earns_the_rewards_of_its_slots():
+    held, env = supersuit.frame_skip_v0(fd_env.parallel_env(**SMALL), 2), make()
+    held.reset(seed=1)
+    env.reset(seed=1)
+    action = np.tile([0, 4, 4], (4, 1))
+    expected = env.step(action)[4]["cell_reward"] + env.step(action)[4]["cell_reward"]
+    rewards = held.step(dict(zip(held.agents, action, strict=True)))[1]
+    assert list(rewards.values()) == pytest.approx(expected)
 
 
 def test_every_option_is_in_the_manual():

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from fd_agents.learning import models, storage
-from fd_agents.policy import non_negative
+from fd_agents.policy import flags_by_row, non_negative, slot_type_of
 from fd_agents.recipes import read_card, statistics_of
 from fd_agents.slots import Slot, View
-from fd_agents.wrapping import check_spaces, require_bare, wrapping_of
+from fd_agents.wrapping import check_spaces, is_per_cell, require_bare, wrapping_of
 from fd_env.config import CellConfig, config_of
 from fd_env.core import PRICE_KNEE, Array, squash_all
 from fd_env.network_env import make_env
@@ -33,7 +33,7 @@ class StockAgent:
         strict: bool = False,
     ) -> None:
         self.config = config = config_of(env)
-        self._view, self.wrapped = View(config), False
+        self._view, self.wrapped, self.per_cell = View(config), False, False
         self._state: Any = None
         self._model: models.Model | None = None
         if shared := (weights := path / "weights.safetensors").is_file():
@@ -47,13 +47,16 @@ class StockAgent:
             short = shared and bool(np.any(owed < _SHORT_DEMAND_SLOTS))
             catch_up = _CATCH_UP_SLOTS * short
         self.catch_up = non_negative("catch_up", catch_up)
-        if self.catch_up and self.wrapped:
+        # A model of a whole network takes all rows as one observation, so it too gets them as is.
+        self._as_given = self.wrapped or (self._view.actions.in_network and not self.per_cell)
+        if self.catch_up and self._as_given:
             raise ValueError("catch_up needs the cell's own observations; leave it out")
 
     def _load(self, env: Any, path: Path, strict: bool, statistics: Any) -> models.Model:
         env = make_env(env) if isinstance(env, CellConfig) else env
         model, wrapping = models.read_zip(path), wrapping_of(env)
         check_spaces(model.name, model.predictor, env)
+        self.per_cell = is_per_cell(model.predictor, env)
         if strict:
             models.check_cell(model, None, self.config)
         self.wrapped = bool(wrapping.altering)
@@ -89,26 +92,31 @@ class StockAgent:
         action_masks: Any = None,
     ) -> tuple[Any, Any]:
         """As ``SavedAgent.predict``."""
-        if self.wrapped:
+        if self._as_given:
             masks = partial(self._given_masks, action_masks)
             if state is None and episode_start is None and self._state is not None:
                 raise ValueError("under wrappers a recurrent model needs its state passed back")
             return self._remember(observation, state, episode_start, deterministic, masks)
         observations = self._view.layout.check(observation)
-        slot = Slot(self._view, np.atleast_2d(observations))
+        rows = observations.reshape(-1, observations.shape[-1])
+        slot = slot_type_of(self._view)(self._view, rows)
 
         def allowed() -> Any:
-            return slot.action_masks() if action_masks is None else np.atleast_2d(action_masks)
+            if action_masks is None:
+                return slot.action_masks()
+            return np.reshape(action_masks, (len(rows), -1))
 
         if self._model is None:
             actions = self._act(self._shown(slot), allowed())
         else:
             starts = slot.number == 0
-            starts |= False if episode_start is None else np.asarray(episode_start, bool)
+            starts |= False if episode_start is None else flags_by_row(episode_start, len(rows))
             actions, state = self._remember(
                 self._view.layout.shown(self._shown(slot)), state, starts, deterministic, allowed
             )
-        return (actions if observations.ndim == 2 else actions[0]), state
+        if observations.ndim == 1:
+            return actions[0], state
+        return actions.reshape(*observations.shape[:-1], *actions.shape[1:]), state
 
     def _remember(
         self, observation: Any, state: Any, starts: Any, deterministic: bool, masks: Any

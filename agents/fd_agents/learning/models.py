@@ -30,6 +30,10 @@ class Model(NamedTuple):
     """Those of the algorithm."""
     statistics: VecNormalize | None = None
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Model":
+        """Itself: it keeps nothing between calls, and saved statistics cannot be copied."""
+        return self
+
     def predict(
         self, observation: Any, state: Any, episode_start: Any, deterministic: bool, masks: Any
     ) -> tuple[Any, Any]:
@@ -110,7 +114,7 @@ def saw_the_cell(model: Model, config: CellConfig) -> bool | None:
     last, layout = model.attributes.get("_last_obs"), layout_of(config)
     if last is None:  # untrained, or loaded onto a new env
         return None if was_normalised(model) else True
-    last = layout.check(last)
+    last = layout.check(last).reshape(-1, layout.size)
     if not all(row in layout.flat_space() for row in last):
         return False
     demands = layout.read(last, "demand")

@@ -7,7 +7,7 @@ from fd_agents.recipes.algorithms import (
     lasting,
     twins_of,
 )
-from fd_agents.recipes.calling import KEYWORDS, is_batched, is_stock_model
+from fd_agents.recipes.calling import KEYWORDS, is_batched, is_stock_model, keywords_of
 from fd_agents.recipes.card import CARD, SHIPPED, differences, read_card, with_play, write_card
 from fd_agents.recipes.learner import Files, Learner, Recipe, Stage
 from fd_agents.recipes.registry import LEARNERS, CheckedLearner, is_learner
@@ -30,6 +30,7 @@ __all__ = [
     "is_batched",
     "is_learner",
     "is_stock_model",
+    "keywords_of",
     "lasting",
     "read_card",
     "statistics_of",

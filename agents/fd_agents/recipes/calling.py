@@ -1,8 +1,18 @@
 """How a policy's ``predict`` may be called."""
 
+import inspect
+from collections.abc import Callable
 from typing import Any
 
 KEYWORDS = ("state", "episode_start", "deterministic", "action_masks")
+
+
+def keywords_of(predict: Callable[..., Any]) -> tuple[set[str], set[str]]:
+    """Those of ``KEYWORDS`` that a ``predict`` names, and those that its ``**kwargs`` takes."""
+    parameters = inspect.signature(predict).parameters
+    takes_all = any(one.kind == one.VAR_KEYWORD for one in parameters.values())
+    named = set(KEYWORDS) & set(list(parameters)[1:])
+    return named, set(KEYWORDS) - set(parameters) if takes_all else set()
 
 
 def is_stock_model(policy: Any) -> bool:

@@ -1,17 +1,14 @@
-"""The wrappers between an agent and its cell: read, checked, and put on another cell."""
+"""The wrappers between an agent and its cell: named, read from an env, checked, and copied.
 
-from fd_agents.wrapping.layers import (
-    ADAPTER,
-    Wrapping,
-    check_spaces,
-    is_normaliser,
-    require_bare,
-    wrapping_of,
-)
+``inference`` works out what a wrapper does when neither its class nor its entry says it.
+"""
+
+from fd_agents.wrapping.checks import check_vector_form, check_wrappers
+from fd_agents.wrapping.copies import copy_onto, following
+from fd_agents.wrapping.layers import is_normaliser, is_pettingzoo, names_of
 from fd_agents.wrapping.named import (
     Named,
-    check_vector_form,
-    check_wrappers,
+    changes_only_rewards,
     idle_env,
     masks_of,
     put_on,
@@ -19,17 +16,25 @@ from fd_agents.wrapping.named import (
     those_that_matter,
     vector_env,
 )
+from fd_agents.wrapping.reading import Wrapping, config_under, require_bare, wrapping_of
+from fd_agents.wrapping.spaces import check_spaces, is_per_cell
 
 __all__ = [
-    "ADAPTER",
     "Named",
     "Wrapping",
+    "changes_only_rewards",
     "check_spaces",
     "check_vector_form",
     "check_wrappers",
+    "config_under",
+    "copy_onto",
+    "following",
     "idle_env",
     "is_normaliser",
+    "is_per_cell",
+    "is_pettingzoo",
     "masks_of",
+    "names_of",
     "put_on",
     "require_bare",
     "require_wrappers",

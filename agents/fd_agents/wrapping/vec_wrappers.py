@@ -1,11 +1,15 @@
 """Stable-Baselines3's ``VecNormalize`` and ``VecFrameStack`` as wrappers of a single env."""
 
 import copy
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env import StackedObservations, VecFrameStack, VecNormalize
+
+from fd_env.config import config_of
+from fd_env.network_env import stacked_space
 
 
 class Normalised(gym.ObservationWrapper[Any, Any, Any]):
@@ -32,18 +36,29 @@ class Stacked(gym.Wrapper[Any, Any, Any, Any]):
             order: Any = {key: _order(part) for key, part in parts.items()}
         else:
             order = _order(stack)
-        space: Any = env.observation_space
-        self._stack = StackedObservations(1, stack.n_stack, space, order)
-        self.observation_space = self._stack.stacked_observation_space
+        cells, row = config_of(env).num_cells, like.venv.observation_space
+        self._per_cell = env.observation_space == stacked_space(row, cells)
+        """Whether ``like`` took each cell of a network for an env of its own."""
+        self._rows = cells if self._per_cell else 1
+        space: Any = row if self._per_cell else env.observation_space
+        self._stack = StackedObservations(self._rows, stack.n_stack, space, order)
+        space = self._stack.stacked_observation_space
+        self.observation_space = stacked_space(space, cells) if self._per_cell else space
 
     def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(**arguments)
-        return _take(self._stack.reset(_take(observation, None)), 0), info
+        return self._through(self._stack.reset, observation), info
 
     def step(self, action: Any) -> Any:
         observation, *outcome = self.env.step(action)
-        stacked, _ = self._stack.update(_take(observation, None), np.zeros(1, bool), [{}])
-        return _take(stacked, 0), *outcome
+        going_on: Any = np.zeros(self._rows, bool), [{}] * self._rows
+        update = self._stack.update
+        return self._through(lambda rows: update(rows, *going_on)[0], observation), *outcome
+
+    def _through(self, stack: Callable[[Any], Any], observation: Any) -> Any:
+        if self._per_cell:
+            return copy.deepcopy(stack(observation))
+        return _take(stack(_take(observation, None)), 0)
 
 
 def _order(stack: Any) -> str:

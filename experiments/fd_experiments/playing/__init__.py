@@ -1,7 +1,7 @@
 """Building a policy, running it for whole episodes, and measuring them."""
 
 from fd_experiments.playing.columns import COLUMNS, column_of
-from fd_experiments.playing.contestants import BARE, Contestant, Setting, contestant, from_zip
+from fd_experiments.playing.contestants import Contestant, contestant, from_maker, from_zip
 from fd_experiments.playing.driver import Driver
 from fd_experiments.playing.episode import WrappedEpisode
 from fd_experiments.playing.fairness import (
@@ -26,9 +26,9 @@ from fd_experiments.playing.percentiles import PERCENTILES, tables_of_quantiles
 from fd_experiments.playing.policy_types import POLICY_TYPES, Maker, build, known_type, wrappers_of
 from fd_experiments.playing.rollout import batch_size, batches, run_all, run_episodes, run_logged
 from fd_experiments.playing.scoring import Scoring
+from fd_experiments.playing.setting import Setting
 
 __all__ = [
-    "BARE",
     "COLUMNS",
     "FAIR_SHARE",
     "LABEL_COLUMNS",
@@ -50,6 +50,7 @@ __all__ = [
     "column_of",
     "contestant",
     "fairness",
+    "from_maker",
     "from_zip",
     "judged",
     "judged_shares",

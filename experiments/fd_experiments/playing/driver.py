@@ -1,64 +1,91 @@
 """The protocol by which a policy is called. docs/own-agents.md states it for users."""
 
-import inspect
-import re
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from fd_agents.recipes import KEYWORDS
+from fd_agents.recipes import keywords_of
+from fd_experiments.playing import inference
 
-_REFUSED = re.compile(r"(?:unexpected keyword|multiple values for(?: keyword)?) argument '(\w+)'")
-State = Callable[[], Any]
-"""Gives a network's state, or None in a single cell."""
+Lookup = Callable[[], Any]
 
 
 class Driver:
-    """One episode of a new policy, in one cell or in a batch of them."""
+    """A new policy, for one episode or for a batch of them.
 
-    def __init__(self, make: Callable[[], Any]) -> None:
+    With ``one_flag``, a network's ``episode_start`` is a single flag unless the policy is per cell.
+    """
+
+    def __init__(self, make: Callable[[], Any], one_flag: bool = False) -> None:
         self._make, self.policy = make, make()
-        self._state, self.started = None, False
+        self._state, self._started, self._one_flag = None, False, one_flag
         self._central = getattr(self.policy, "central", False) is True
+        self._per_cell = getattr(self.policy, "per_cell", False) is True
+        named, self._unnamed = keywords_of(self.policy.predict)
+        self._takes = named | self._unnamed
         self.saw_state = False
         """Whether the policy has been shown a network's state, which makes it a reference."""
-        parameters = inspect.signature(self.policy.predict).parameters
-        self._passed_on: set[str] = set()
-        if any(one.kind == one.VAR_KEYWORD for one in parameters.values()):
-            self._passed_on = set(KEYWORDS) - set(parameters)
-        self._takes = self._passed_on | (set(KEYWORDS) & set(list(parameters)[1:]))
 
     @property
     def name(self) -> str:
         """The policy's class."""
         return type(self.policy).__name__
 
-    def act(self, observation: Any, masks: Callable[[], Any], state: State, cells: int = 1) -> Any:
-        """The policy's action. ``masks`` and ``state`` are called only if the policy takes them."""
+    def gives_unasked_flags(self, shape: tuple[int, ...]) -> bool:
+        """Whether a policy that does not say ``per_cell`` gets an ``episode_start`` of several."""
+        return "episode_start" in self._takes and not self._per_cell and self._rows(shape) > 1
+
+    def act(self, observation: Any, masks: Lookup, state: Lookup, shape: tuple[int, ...]) -> Any:
+        """The policy's action. ``masks`` and ``state`` are called only if the policy takes them.
+
+        ``shape`` is the first axes of the observation: N for a batch, and then C in a network.
+        """
         offered: dict[str, Any] = {"state": self._state, "deterministic": True}
-        offered["episode_start"] = np.full(cells, not self.started)
-        if "action_masks" in self._takes:
-            offered["action_masks"] = masks()
+        offered["episode_start"] = np.full(self._rows(shape), not self._started)
+        offered["action_masks"] = masks() if "action_masks" in self._takes else None
+        rows = math.prod(shape)
+        if merged := self._per_cell and len(shape) == 2:
+            observation = _regrouped(observation, shape, (rows,))
+            offered["action_masks"] = _regrouped(offered["action_masks"], shape, (rows,))
         given = {key: offered[key] for key in self._takes}
         if self._central and (network_state := state()) is not None:
             given["network_state"], self.saw_state = network_state, True
+        action = self._predict(observation, given)
+        return _regrouped(action, (rows,), shape) if merged else action
+
+    def _rows(self, shape: tuple[int, ...]) -> int:
+        if self._per_cell:
+            return math.prod(shape)
+        return shape[0] if shape and not self._one_flag else 1
+
+    def _predict(self, observation: Any, given: dict[str, Any]) -> Any:
         try:
             result = self.policy.predict(observation, **given)
         except Exception as error:  # a fault in code, whatever its type, so keep the traceback
-            if self._leave_out(error):
-                return self.act(observation, masks, state, cells)
-            raise RuntimeError(f"{self.name}.predict failed: {error}") from error
+            doubtful = set() if self._started else self._unnamed & self._takes
+            if not doubtful or (refused := inference.refused_keyword(error)) not in doubtful:
+                raise RuntimeError(f"{self.name}.predict failed: {error}") from error
+            self._takes.remove(refused)
+            self.policy = self._make()
+            return self._predict(observation, {k: v for k, v in given.items() if k != refused})
         if not isinstance(result, tuple) or len(result) != 2:
             raise ValueError(f"{self.name}.predict must return (action, state), got {result!r:.80}")
-        self._state, self.started = result[1], True
+        self._state, self._started = result[1], True
         return result[0]
 
-    def _leave_out(self, error: Exception) -> bool:
-        """Start again without a keyword that ``**kwargs`` passed to something that refuses it."""
-        refused = _REFUSED.search(str(error)) if isinstance(error, TypeError) else None
-        if self.started or refused is None or refused[1] not in self._passed_on & self._takes:
-            return False
-        self._takes.remove(refused[1])
-        self.policy = self._make()
-        return True
+
+def _regrouped(value: Any, before: tuple[int, ...], after: tuple[int, ...]) -> Any:
+    """An array, or a dict of them, with other first axes."""
+    if value is None:
+        return None
+    if isinstance(value, dict):
+        return {key: _regrouped(part, before, after) for key, part in value.items()}
+    array = np.asarray(value)
+    if array.shape[: len(before)] != before:
+        raise ValueError(
+            f"a per-cell policy takes and gives a row for each cell, so an array must start with "
+            f"the shape {before}; got {array.shape}"
+        )
+    return array.reshape(*after, *array.shape[len(before) :])

@@ -27,11 +27,10 @@ class Wrappers(NamedTuple):
 class _Metered(gym.Wrapper[Any, Any, Any, Any]):
     """The env under any wrappers. Scores come from here, so that no wrapper can change them."""
 
-    _only_watches = True
+    reward_only = True
 
     def __init__(self, config: CellConfig, seed: int, render_mode: str | None, log: bool) -> None:
-        self._bare = make_env(config, render_mode)
-        super().__init__(self._bare)
+        super().__init__(make_env(config, render_mode))
         self._seed: int | None = seed
         self._log = log
 
@@ -40,7 +39,7 @@ class _Metered(gym.Wrapper[Any, Any, Any, Any]):
             raise ValueError("a wrapper must pass reset's seed on, and never reset by itself")
         self._seed = None
         start = self.env.reset(seed=seed, options=options)
-        self.meter = Meter(cells_of(self._bare), self._log)
+        self.meter = Meter(cells_of(self.env), self._log)
         return start
 
     def step(self, action: Any) -> Any:

@@ -65,8 +65,8 @@ class Meter:
 
     def _fold(self) -> None:
         config, shape = self.cells.config, (len(self._slots), self.cells.count)
-        slots = np.frombuffer(b"".join(self._slots), self.cells.slots.dtype).reshape(shape)
-        block = {key: slots[key] for key in slots.dtype.names}
+        slots: Array = np.frombuffer(b"".join(self._slots), self.cells.slots.dtype).reshape(shape)
+        block: dict[str, Array] = {key: slots[key] for key in slots.dtype.names or ()}
         block["reward"] = np.frombuffer(b"".join(self._rewards)).reshape(shape)
         self._return += block["reward"].sum(axis=0)
         first_links = np.arange(self.cells.count) * config.num_users

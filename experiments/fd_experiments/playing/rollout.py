@@ -6,7 +6,6 @@ takes batches runs its episodes side by side.
 
 import random
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import partial
@@ -19,6 +18,7 @@ from fd_agents.recipes import is_batched
 from fd_env.batches import start_cells
 from fd_env.config import CellConfig
 from fd_env.core import num_gains
+from fd_experiments.playing import inference
 from fd_experiments.playing.driver import Driver
 from fd_experiments.playing.episode import WrappedEpisode, Wrappers
 from fd_experiments.playing.measures import Columns, measure
@@ -79,25 +79,31 @@ def _seeded(seed: int) -> Iterator[None]:
         np.random.set_state(states[1])
 
 
-class _NoSinglesError(Exception):
-    """A policy's first answer was no action. The cause says why."""
+class _EpisodeError(RuntimeError):
+    """A policy failed in an episode of its own. The cause says why."""
+
+    def __init__(self, driver: Driver, shape: tuple[int, ...], at_once: bool) -> None:
+        self.name = driver.name
+        self.had_flags = driver.gives_unasked_flags(shape)
+        self.may_need_batch = at_once and getattr(type(driver.policy), "batched", None) is not False
 
 
 def _alone(driver: Driver, episode: WrappedEpisode) -> None:
     episode.start()
+    shape, first = episode.shape, True
     try:
-        episode.step(driver.act(episode.observation, episode.masks, episode.state))
+        while not episode.done:
+            episode.step(driver.act(episode.observation, episode.masks, episode.state, shape))
+            first = False
     except (RuntimeError, ValueError) as error:
-        raise _NoSinglesError from error
-    while not episode.done:
-        episode.step(driver.act(episode.observation, episode.masks, episode.state))
+        raise _EpisodeError(driver, shape, first) from error
 
 
-def _in_turn(job: _Job) -> _Played:
+def _in_turn(job: _Job, one_flag: bool = False) -> _Played:
     following, meters = job.wrappers.following if job.wrappers else None, []
     for seed in job.seeds:
         with _seeded(seed):
-            episode, driver = job.episode(seed), Driver(job.make)
+            episode, driver = job.episode(seed), Driver(job.make, one_flag)
             with following(episode.cell) if following else nullcontext():
                 _alone(driver, episode)
         meters.append(episode.cell.meter)
@@ -105,11 +111,11 @@ def _in_turn(job: _Job) -> _Played:
 
 
 def _together(driver: Driver, job: _Job) -> _Played:
-    cells, count = start_cells(job.config, job.seeds), len(job.seeds)
+    cells = start_cells(job.config, job.seeds)
     masks = cells.action_masks if job.config.actions != "continuous" else lambda: None
-    meter = Meter(cells, job.log)
+    meter, shape = Meter(cells, job.log), cells.shape
     for _ in range(job.config.episode_slots):
-        cells.play(driver.act(cells.observation(), masks, cells.state, count))
+        cells.play(driver.act(cells.observation(), masks, cells.state, shape))
         meter.add()
     return _Played([meter], driver.saw_state)
 
@@ -126,50 +132,39 @@ def _side_by_side(driver: Driver, job: _Job) -> _Played:
     masks, states = partial(of_all, WrappedEpisode.masks), partial(of_all, WrappedEpisode.state)
     for episode in episodes:
         episode.start()
+    shape = (count, *episodes[0].shape)
     while not all(episode.done for episode in episodes):
         seen = [episode.observation for episode in episodes]
         empty: Any = create_empty_array(space, count)
-        batch = driver.act(concatenate(space, seen, empty), masks, states, count)
+        batch = driver.act(concatenate(space, seen, empty), masks, states, shape)
         for episode, action in zip(episodes, iterate(actions, batch), strict=True):
             if not episode.done:
                 episode.step(action)
     return _Played([episode.cell.meter for episode in episodes], driver.saw_state)
 
 
-def _batched(job: _Job) -> _Played | None:
+def _batched(job: _Job, unasked: bool = False) -> _Played | None:
     """The episodes as one batch. None if the policy does not say that it takes one."""
     with _seeded(job.seeds.start):
         driver = Driver(job.make)
-        if not is_batched(driver.policy):
+        if not (unasked or is_batched(driver.policy)):
             return None
         return _together(driver, job) if job.wrappers is None else _side_by_side(driver, job)
-
-
-def _batches_only(job: _Job, failure: BaseException) -> _Played:
-    """A policy that fails on a single observation may have been written for batches alone."""
-    with _seeded(job.seeds.start):
-        driver = Driver(job.make)
-        try:
-            played = _together(driver, job)
-        except (RuntimeError, ValueError):
-            raise failure from failure.__cause__
-    warnings.warn(
-        f"{driver.name}.predict fails on one observation but answers a batch, so it got a row for "
-        "each episode; if that is what it expects, give the class 'batched = True'",
-        stacklevel=2,
-    )
-    return played
 
 
 def _play(job: _Job) -> _Played:
     shares_state = job.wrappers is not None and job.wrappers.following is not None
     try:
         return (None if shares_state else _batched(job)) or _in_turn(job)
-    except _NoSinglesError as error:
-        failure: Any = error.__cause__
-    if job.wrappers is not None:
-        raise failure from failure.__cause__
-    return _batches_only(job, failure)
+    except _EpisodeError as error:
+        failure = error
+    one_flag = partial(_in_turn, job, one_flag=True) if failure.had_flags else None
+    may_batch = failure.may_need_batch and job.wrappers is None
+    batch = partial(_batched, job, unasked=True) if may_batch else None
+    if (one_flag or batch) and (played := inference.play_again(failure.name, one_flag, batch)):
+        return played
+    cause: Any = failure.__cause__
+    raise cause from cause.__cause__
 
 
 def run_episodes(

@@ -6,6 +6,7 @@ from typing import Any
 from fd_env.core import OptionError
 
 _WRAPPER = "give module:Name, or with arguments {module:Name: {key: value}}"
+_FLAGS = {"reward_only", "pettingzoo"}
 
 
 def long_entry(entry: Any) -> Any:
@@ -27,8 +28,9 @@ def long_wrappers(value: Any) -> list[Any]:
     for index, one in enumerate(listed):
         if not isinstance(one, Mapping):
             one = {"type": one}
-        elif "type" not in one and len(one) == 1:
-            one = dict(zip(("type", "params"), *one.items(), strict=True))
+        elif "type" not in one and len(names := one.keys() - _FLAGS) == 1:
+            [name] = names
+            one = {"type": name, "params": one[name]} | {k: one[k] for k in one if k in _FLAGS}
         kind = one.get("type")
         if not (callable(kind) or (isinstance(kind, str) and ":" in kind)):
             raise OptionError((index,), f"{_WRAPPER}; got {listed[index]!r:.80}")

@@ -106,12 +106,21 @@ class Train(_Section):
 
 
 class WrapperSpec(_Section):
-    """A Gymnasium wrapper."""
+    """A wrapper of the env."""
 
     type: str | SkipJsonSchema[Callable[..., Any]]
     """Its module:Name."""
     params: Options = {}
     """Its arguments after the env."""
+    reward_only: bool | None = None
+    """Whether it changes only rewards and infos, so that tests leave it out."""
+    pettingzoo: bool = False
+    """Whether it wraps a network's PettingZoo env, as SuperSuit's wrappers do."""
+
+    def __iter__(self) -> Any:
+        """Its keys, less those that say nothing, so that an agent's card holds none of them."""
+        optional = {"reward_only", "pettingzoo"} - self.model_fields_set
+        return ((key, value) for key, value in super().__iter__() if key not in optional)
 
 
 class PolicySpec(_Section):

@@ -38,7 +38,7 @@ def json_schema() -> dict[str, Any]:
     policy["properties"]["type"]["examples"] = [*POLICY_TYPES, *LEARNERS]
     top["policies"]["items"] = _or(top["policies"]["items"], policy["properties"]["type"])
     wrappers = policy["properties"]["wrappers"]
-    keyed = {"type": "object", "maxProperties": 1, "propertyNames": {"pattern": ":"}}
+    keyed = {"type": "object", "propertyNames": {"pattern": ":|^reward_only$|^pettingzoo$"}}
     wrappers["items"] = _or(wrappers["items"], text, keyed)
     policy["properties"]["wrappers"] = _or(wrappers, wrappers["items"])
     train["seeds"] = _or(train["seeds"], {"type": "integer", "minimum": 1})
