@@ -10,7 +10,17 @@ from fd_env.core.links import (
     pair_column,
     split_gains,
 )
-from fd_env.core.modes import DEFAULT_MODES, FD, HD, MODE_CODES, MODES, SIC, Mode
+from fd_env.core.modes import (
+    DEFAULT_MODES,
+    FD,
+    HD,
+    MODE_CODES,
+    MODES,
+    NUM_MODES,
+    SIC,
+    Mode,
+    as_bits,
+)
 from fd_env.core.options import (
     AnyCase,
     OptionError,
@@ -44,6 +54,7 @@ __all__ = [
     "HD",
     "MODES",
     "MODE_CODES",
+    "NUM_MODES",
     "PRICE_KNEE",
     "SIC",
     "SQUASH_LIMIT",
@@ -63,6 +74,7 @@ __all__ = [
     "Stream",
     "UnknownKeyError",
     "Whole",
+    "as_bits",
     "by_choice",
     "check_keys",
     "check_seed",

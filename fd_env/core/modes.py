@@ -6,6 +6,9 @@ its SINRs, and ``solve`` its best powers.
 
 from typing import NamedTuple
 
+from fd_env.compiled import inline
+from fd_env.core.arrays import Ints
+
 
 class Mode(NamedTuple):
     """One way to use a slot."""
@@ -26,5 +29,18 @@ MODES = (
 )
 HD, FD, SIC = range(3)
 
+NUM_MODES = len(MODES)
 MODE_CODES = {mode.name: code for code, mode in enumerate(MODES)}
 DEFAULT_MODES = tuple(mode.name for mode in MODES if mode.default)
+
+
+@inline
+def as_bits(codes: Ints) -> int:
+    """Some modes as the bits of a number.
+
+    A hot loop runs over all ``NUM_MODES`` and tests these, so that the compiler can unroll it.
+    """
+    bits = 0
+    for code in codes:
+        bits |= 1 << code
+    return bits

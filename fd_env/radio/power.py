@@ -204,11 +204,10 @@ def least_loss(
     Shannon the sum rate is limited too: in FD it peaks at a corner, and in SIC the downlink user
     decodes both signals, which share log2(1 + b + h).
     """
-    most = np.inf
-    if radio.num_steps == 0 and mode == FD:
-        s = radio.inr_self
-        both = (1.0 + s + a) * (1.0 + h + b) / ((1.0 + s) * (1.0 + h))
-        most = max(_log2_ceiling(both), max(alone_ul, alone_dl))
-    elif radio.num_steps == 0 and mode == SIC:
-        most = _log2_ceiling(1.0 + b + h)
-    return max(alone_ul + alone_dl - most, 0.0)
+    if radio.num_steps > 0 or (mode != FD and mode != SIC):
+        return 0.0
+    if mode == SIC:
+        return max(alone_ul + alone_dl - _log2_ceiling(1.0 + b + h), 0.0)
+    s = radio.inr_self
+    both = (1.0 + s + a) * (1.0 + h + b) / ((1.0 + s) * (1.0 + h))
+    return max(alone_ul + alone_dl - max(_log2_ceiling(both), max(alone_ul, alone_dl)), 0.0)

@@ -23,11 +23,10 @@ from fd_agents.slots import (
     state_of,
 )
 from fd_env.compiled import inline, kernel
-from fd_env.core import HD, MODES, Floats, Ints, Record, pair_column
+from fd_env.core import HD, NUM_MODES, Floats, Ints, Record, as_bits, pair_column
 from fd_env.radio import least_loss, utility
 from fd_env.spaces import pair_choice
 
-_NUM_MODES = len(MODES)
 _UNSERVED = -1.0  # below every utility
 _FIRST_LINK, _FIRST_PARTNER, _FIRST_MODE = range(3)  # the draws that break ties
 
@@ -137,24 +136,22 @@ def _survey(cell: CellState, modes: Ints, survey: Survey) -> None:
     rho, dl_scale, udi_scale = radio.rho, radio.dl_scale, radio.udi_scale
     lesser_weight, pairs = min(rho, 1.0 - rho), np.uint64(users * (users - 1))
     pair = np.uint64(2 * users)  # unsigned, which spares a check for a negative index
-    allowed = 0
-    for mode in modes:
-        allowed |= 1 << mode
+    ceilings, allowed = survey.ceilings, as_bits(modes)
     for i in range(users if len(modes) else 0):
         a, alone_ul, uplink_top = gains[i] * radio.ul_scale, alone[i], link_ceilings[i]
         for j in range(users):
             if j != i:
                 b, h = gains[j] * dl_scale, gains[np.uint64(pair_column(users, i, j))] * udi_scale
-                free, c, top = utility(radio, alone_ul, alone[users + j]), pair, 0.0
-                for mode in range(HD + 1, _NUM_MODES):  # a fixed count, so that it is unrolled
-                    loss = least_loss(radio, mode, a, b, h, alone_ul, alone[users + j])
+                down = np.uint64(users + j)
+                alone_dl, c, top = alone[down], pair, 0.0
+                free = utility(radio, alone_ul, alone_dl)
+                for mode in range(HD + 1, NUM_MODES):
                     if allowed >> mode & 1:
-                        survey.ceilings[c] = ceiling = free - lesser_weight * loss
+                        loss = least_loss(radio, mode, a, b, h, alone_ul, alone_dl)
+                        ceilings[c] = ceiling = free - lesser_weight * loss
                         c, top = c + pairs, max(top, ceiling)
-                uplink_top, link_ceilings[users + j] = (
-                    max(uplink_top, top),
-                    max(link_ceilings[users + j], top),
-                )
+                uplink_top = max(uplink_top, top)
+                link_ceilings[down] = max(link_ceilings[down], top)
                 pair += np.uint64(1)
         link_ceilings[i] = uplink_top
     for link in range(2 * users):

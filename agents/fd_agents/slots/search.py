@@ -17,7 +17,7 @@ from fd_agents.slots.cell_state import (
 )
 from fd_agents.slots.ties import best_of, highest, may_tie
 from fd_env.compiled import inline, kernel, subroutine
-from fd_env.core import Array, Bools, Floats, Ints
+from fd_env.core import HD, NUM_MODES, Array, Bools, Floats, Ints, as_bits
 from fd_env.radio import least_loss, pair_ratios
 from fd_env.spaces import pair_choice
 
@@ -65,7 +65,8 @@ def _set_ceilings(
     cell: CellState, modes: Ints, weights: Floats, prices: Floats, alone: Floats, out: Floats
 ) -> None:
     """Write a limit on each pair's score: both links at their half-duplex rates, less any loss."""
-    users = cell.users
+    users, allowed = cell.users, as_bits(modes)
+    pairs = np.uint64(users * (users - 1))
     for i in range(users if len(modes) else 0):
         for j in range(users):
             if i == j:
@@ -75,12 +76,14 @@ def _set_ceilings(
             weight_ul, weight_dl = max(weights[i], 0.0), max(weights[down], 0.0)
             paid = max(prices[i], 0.0) + max(prices[down], 0.0)
             cut = weight_ul * most.ul + weight_dl * most.dl + paid if possible else -np.inf
-            free = weight_ul * alone[i] + weight_dl * alone[down] + paid
+            alone_ul, alone_dl = alone[i], alone[down]
+            free = weight_ul * alone_ul + weight_dl * alone_dl + paid
             a, b, h = pair_ratios(cell.radio, cell.gains, users, i, j)
-            for place, mode in enumerate(modes):
-                loss = least_loss(cell.radio, mode, a, b, h, alone[i], alone[down])
-                ceiling = min(cut, free - min(weight_ul, weight_dl) * loss)
-                out[pair_choice(users, place, i, j)] = ceiling
+            c = np.uint64(pair_choice(users, 0, i, j))
+            for mode in range(HD + 1, NUM_MODES):
+                if allowed >> mode & 1:
+                    loss = least_loss(cell.radio, mode, a, b, h, alone_ul, alone_dl)
+                    out[c], c = min(cut, free - min(weight_ul, weight_dl) * loss), c + pairs
 
 
 @kernel
