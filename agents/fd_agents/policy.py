@@ -31,7 +31,7 @@ def slot_type_of(view: View) -> type[Slot]:
 def flags_by_row(episode_start: Any, rows: int) -> Array:
     """``episode_start`` with a flag for each row. One flag may stand for a network's cells."""
     starts = np.asarray(episode_start, bool)
-    return starts.repeat(rows // starts.size)
+    return starts if starts.size == rows else starts.repeat(rows // starts.size)
 
 
 class Policy(View, ABC):

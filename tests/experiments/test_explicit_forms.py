@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
 
 import fd_experiments
 from fd_agents import JSMP
@@ -134,16 +134,17 @@ def test_reward_only_is_refused_where_it_is_surely_wrong():
         score(Largest, wrappers=[{"type": Negated, "reward_only": True}])
 
 
+class Foreign(gym.Env):
+    def __init__(self):
+        self.inner = cell()
+        self.observation_space = self.inner.observation_space
+        self.action_space = self.inner.action_space
+
+
 def test_what_a_trial_cannot_see_is_not_dropped_in_silence():
     class Rare(gym.Wrapper):
         def step(self, action):
             return self.env.step(0 if self.np_random.random() < 1e-9 else action)
-
-    class Foreign(gym.Env):
-        def __init__(self):
-            self.inner = cell()
-            self.observation_space = self.inner.observation_space
-            self.action_space = self.inner.action_space
 
     class Subclass(type(cell().unwrapped)):
         def step(self, action):
@@ -155,3 +156,7 @@ def test_what_a_trial_cannot_see_is_not_dropped_in_silence():
         score(Largest(), Subclass(**CELL))
     with pytest.raises(ValueError, match="cannot see what Foreign does"):
         score(PPO("MlpPolicy", Foreign()))
+    workers = SubprocVecEnv([Foreign], start_method="fork")
+    with pytest.warns(UserWarning, match="Foreign is left out"):
+        score(PPO("MlpPolicy", workers))
+    workers.close()

@@ -23,7 +23,7 @@ from fd_env.network_env import make_env
 __all__ = ["examine", "passes_all_on"]
 
 _TRIAL_SLOTS = 16
-_SHOWN_CELL = re.compile(r"<\w+(<[^<> ]+| instance)>+$")  # how str(env) ends, with or without an id
+_SHOWN_CELL = re.compile(r"<FD\w+Env(<[^<> ]+| instance)>+$")  # how str(env) ends for one of ours
 
 
 def examine(cell: Any, layers: list[Any], unknown: list[Any]) -> tuple[list[str], list[str]]:

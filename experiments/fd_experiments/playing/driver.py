@@ -44,16 +44,17 @@ class Driver:
         """
         offered: dict[str, Any] = {"state": self._state, "deterministic": True}
         offered["episode_start"] = np.full(self._rows(shape), not self._started)
-        offered["action_masks"] = masks() if "action_masks" in self._takes else None
-        rows = math.prod(shape)
-        if merged := self._per_cell and len(shape) == 2:
-            observation = _regrouped(observation, shape, (rows,))
-            offered["action_masks"] = _regrouped(offered["action_masks"], shape, (rows,))
+        if "action_masks" in self._takes:
+            offered["action_masks"] = masks()
         given = {key: offered[key] for key in self._takes}
         if self._central and (network_state := state()) is not None:
             given["network_state"], self.saw_state = network_state, True
-        action = self._predict(observation, given)
-        return _regrouped(action, (rows,), shape) if merged else action
+        if not (self._per_cell and len(shape) == 2):
+            return self._predict(observation, given)
+        rows = (math.prod(shape),)  # the cells of all networks become one batch
+        if given.get("action_masks") is not None:
+            given["action_masks"] = _regrouped(given["action_masks"], shape, rows)
+        return _regrouped(self._predict(_regrouped(observation, shape, rows), given), rows, shape)
 
     def _rows(self, shape: tuple[int, ...]) -> int:
         if self._per_cell:
@@ -78,8 +79,6 @@ class Driver:
 
 def _regrouped(value: Any, before: tuple[int, ...], after: tuple[int, ...]) -> Any:
     """An array, or a dict of them, with other first axes."""
-    if value is None:
-        return None
     if isinstance(value, dict):
         return {key: _regrouped(part, before, after) for key, part in value.items()}
     array = np.asarray(value)

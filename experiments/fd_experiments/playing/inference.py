@@ -128,7 +128,7 @@ def _for_model(model: Any, setting: Setting) -> Wrappers | None:
         if not (own.altering or own.is_sealed or vars(own.cell).get("closed")):
             _leave_bare(setting, "was trained without the env's wrappers")
         trained = own.config
-        if (own.altering or own.is_sealed or trained) and not (own.opaque and wrapping.altering):
+        if (own.altering or own.opaque or trained) and not (own.opaque and wrapping.altering):
             wrapping = own
     wrappers = _copies(wrapping, setting)
     if not wrapping.altering:
