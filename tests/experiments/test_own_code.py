@@ -262,7 +262,7 @@ def test_a_trace_is_an_input(tmp_path):
     for gain in (1e-7, 2e-7):
         np.savez("t.npz", G=np.full((8, 2), gain), H=np.full((8, 2, 2), 1e-8))
         keys += tasks_of("e.yaml")
-    assert len(set(keys)) == 2
+    assert len(set(keys)) == len(keys) == 4  # the play, and whether the demands can be met
 
 
 def test_paths_of_any_system_arrive_apart(tmp_path):
