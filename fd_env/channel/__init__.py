@@ -5,7 +5,6 @@ from fd_env.channel.geometry import drop_users
 from fd_env.channel.models.building import fades_as_rayleigh, model_of, typical_udi_gain
 from fd_env.channel.models.links import Links
 from fd_env.channel.models.office import IndoorOffice
-from fd_env.channel.models.protocol import draw, has_fading
 from fd_env.channel.motion import make_motion
 from fd_env.channel.sources import (
     Channel,
@@ -16,23 +15,3 @@ from fd_env.channel.sources import (
     open_source,
     ratios,
 )
-
-__all__ = [
-    "Channel",
-    "Drawn",
-    "IndoorOffice",
-    "Links",
-    "Source",
-    "draw",
-    "drop_users",
-    "episode_gains",
-    "export_trace",
-    "fades_as_rayleigh",
-    "has_fading",
-    "make_motion",
-    "model_of",
-    "open_source",
-    "ratios",
-    "slot_correlation",
-    "typical_udi_gain",
-]

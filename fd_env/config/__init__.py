@@ -21,30 +21,3 @@ from fd_env.config.network import (
 from fd_env.config.options import MAX_POWER_LEVELS
 from fd_env.config.presets import PRESETS
 from fd_env.config.track_options import TRACK_OPTIONS
-
-__all__ = [
-    "CHANNEL_MODELS",
-    "ENV_IDS",
-    "FORMAT_VERSION",
-    "MAX_POWER_LEVELS",
-    "MAX_RATE_STEPS",
-    "NETWORK_ID",
-    "NETWORK_KEYS",
-    "OFFICE_DEFAULTS",
-    "PRESETS",
-    "RATE_MODELS",
-    "TRACK_OPTIONS",
-    "USUAL_GAINS_DB",
-    "CellConfig",
-    "NetworkConfig",
-    "Tracks",
-    "check_model_methods",
-    "check_runs_in",
-    "check_size",
-    "config_from",
-    "config_of",
-    "config_type",
-    "env_id_of",
-    "is_label",
-    "load_trace",
-]

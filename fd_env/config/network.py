@@ -37,6 +37,8 @@ def _with_default(name: str, default: Any) -> Any:
 class NetworkConfig(CellConfig):
     """The options of a network: those of a cell, which apply to every cell, and these."""
 
+    action_kinds = ("multi_discrete", "continuous")
+
     grid: tuple[_Side, _Side] = (3, 3)
     """Rows and columns of rooms, each with one cell. One number makes a square."""
     wall_loss_db: Real = Field(10.0, ge=0, le=1000)
@@ -72,7 +74,7 @@ class NetworkConfig(CellConfig):
         for key, reason in _REFUSED.items():
             if getattr(self, key) != CellConfig.model_fields[key].default:
                 raise OptionError((key,), f"{reason}; leave it out")
-        if self.actions == "schedule":
+        if self.actions not in self.action_kinds:
             problem = f"{_REFUSED['power']}; choose multi_discrete or continuous"
             raise OptionError(("actions",), problem)
         if self.floor == "3gpp":

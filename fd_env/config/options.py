@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, field_validator
@@ -46,6 +46,8 @@ class Options(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+    action_kinds: ClassVar[tuple[str, ...]] = ("schedule", "multi_discrete", "continuous")
 
     num_users: Whole = Field(6, ge=1, le=MAX_USERS)
     """K, the number of users."""

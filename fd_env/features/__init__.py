@@ -8,26 +8,6 @@ from fd_env.features.reports import Reports
 from fd_env.features.traffic import Traffic, bits_per_slot, cap_rates
 from fd_env.features.window import Window, full_quotas, needs_due, needs_met, pairs_count, reachable
 
-__all__ = [
-    "DEMAND",
-    "PRICE",
-    "SERVED",
-    "Ledger",
-    "Reports",
-    "arrivals_of",
-    "bits_per_slot",
-    "cap_rates",
-    "features_of",
-    "full_quotas",
-    "needs_due",
-    "needs_met",
-    "pairs_count",
-    "reachable",
-    "settle",
-    "worst_share",
-]
-
-
 _FEATURES: tuple[type[Feature], ...] = (Reports, Traffic, Window)
 
 

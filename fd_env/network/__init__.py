@@ -4,5 +4,3 @@ from fd_env.network.batch import Networks
 from fd_env.network.floor import floor_of
 from fd_env.network.source import gains_by_cell
 from fd_env.network.state import read_state, state_space, unpack_state
-
-__all__ = ["Networks", "floor_of", "gains_by_cell", "read_state", "state_space", "unpack_state"]

@@ -8,18 +8,3 @@ from fd_env.spaces.actions import (
 from fd_env.spaces.decisions import action_table, decode_action, encode_action
 from fd_env.spaces.neighbourhood import POWER_UNIT, SHARED
 from fd_env.spaces.observation import Layout, layout_of, observe, unpack_observation
-
-__all__ = [
-    "POWER_UNIT",
-    "SHARED",
-    "Layout",
-    "action_table",
-    "actions_of",
-    "backoff_index",
-    "decode_action",
-    "encode_action",
-    "layout_of",
-    "observe",
-    "pair_choice",
-    "unpack_observation",
-]

@@ -11,15 +11,3 @@ from fd_agents.bounds.scope import (
     coverage,
     feasibility_cell,
 )
-
-__all__ = [
-    "bound_cell",
-    "ceiling",
-    "ceiling_cell",
-    "ceiling_coverage",
-    "check_bound_size",
-    "coverage",
-    "feasibility_cell",
-    "is_infeasible",
-    "upper_bound",
-]

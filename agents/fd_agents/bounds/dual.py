@@ -21,7 +21,8 @@ from fd_env.compiled import inline, kernel
 from fd_env.config import CellConfig, config_of
 from fd_env.core import MODE_CODES, Floats, Ints, Record
 from fd_env.network import gains_by_cell
-from fd_env.radio import Pair, make_radio, pair_ratios, rate, solve, utility
+from fd_env.radio import Pair, make_radio, pair_ratios, plan_all, rate, solve, utility
+from fd_env.spaces import actions_of
 
 _MAX_PRICE = 1e4
 _TEMPERATURES = (0.3, 0.03, 0.003, 0.0003)
@@ -78,6 +79,13 @@ def _tabulate(radio: Record, modes: Ints, any_powers: bool, gains: Floats, out: 
 @inline
 def _offer(best: Floats, i: int, j: int, value: float) -> None:
     best[i, j] = max(best[i, j], value)
+
+
+def rates_alone(config: CellConfig, gains: Floats) -> Floats:
+    """Each link's half-duplex rate (slots, 2K) on some gains (slots, M)."""
+    links = actions_of(config).table[: 2 * config.num_users]
+    rates: Floats = plan_all(make_radio(config), links, 1.0, config.num_users, gains)[1].sum(axis=0)
+    return rates
 
 
 def utility_table(config: CellConfig, gains: Floats) -> Floats:

@@ -4,12 +4,10 @@ import math
 
 import numpy as np
 
-from fd_agents.bounds.dual import least_dual, utility_table
+from fd_agents.bounds.dual import least_dual, rates_alone, utility_table
 from fd_env.config import CellConfig
 from fd_env.core import Floats
 from fd_env.network import gains_by_cell
-from fd_env.radio import plan_all
-from fd_env.spaces import actions_of, layout_of
 
 
 def is_infeasible(config: CellConfig, seed: int, share: float) -> bool:
@@ -31,8 +29,6 @@ def _met_in_turn(config: CellConfig, gains: Floats, demands: Floats) -> bool:
     Let the links that can be served in the fewest slots choose first. Each gets enough if it has as
     many usable slots as it and all those before it ask for.
     """
-    alone = actions_of(config).table[: len(demands)]
-    rates = plan_all(layout_of(config).radio, alone, 1.0, config.num_users, gains)[1].sum(axis=0)
-    usable = (rates > config.min_rate).mean(axis=0)
+    usable = (rates_alone(config, gains) > config.min_rate).mean(axis=0)
     order = np.argsort(usable)
     return bool(np.all(np.cumsum(demands[order]) <= usable[order]))

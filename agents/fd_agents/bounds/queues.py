@@ -16,12 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fd_env.channel import episode_gains
+from fd_agents.bounds.dual import rates_alone
 from fd_env.compiled import kernel
 from fd_env.config import CellConfig
-from fd_env.core import Floats, Record, episode_of
+from fd_env.core import Floats, episode_of
 from fd_env.features import arrivals_of, bits_per_slot
-from fd_env.radio import make_radio, rate
+from fd_env.network import gains_by_cell
 
 _ITERATIONS = 4000
 _FIRST_STEP, _LAST_STEP = 0.3, 0.02  # the urgencies' step over the packets', each in its own scale
@@ -39,14 +39,6 @@ class _Links(NamedTuple):
     room: float
     delay_weight: float
     drop_weight: float
-
-
-@kernel
-def _rates_alone(radio: Record, gains: Floats, out: Floats) -> None:
-    for user in range(out.shape[1]):
-        for t in range(len(gains)):
-            out[0, user, t] = rate(radio, gains[t, user] * radio.ul_scale)
-            out[1, user, t] = rate(radio, gains[t, user] * radio.dl_scale)
 
 
 @kernel
@@ -112,10 +104,8 @@ def queue_ceiling(config: CellConfig, seed: int) -> float:
     users, slots, room = config.num_users, config.episode_slots, float(config.queue_packets)
     source = arrivals_of(config, [episode_of(seed)])
     arrivals = np.array([source.next()[0] for _ in range(slots)], np.float64).T
-    rates, slot_bits = np.empty((2, users, slots)), bits_per_slot(config)
-    gains = np.ascontiguousarray(episode_gains(config, seed, slots)[0])
-    _rates_alone(make_radio(config), gains, rates)
-    capacities = (rates.reshape(-1, slots) * slot_bits + _ROUNDING_BITS) / config.packet_bits
+    rates, slot_bits = rates_alone(config, gains_by_cell(config, seed)[0]).T, bits_per_slot(config)
+    capacities = np.ascontiguousarray(rates * slot_bits + _ROUNDING_BITS) / config.packet_bits
     worths = np.repeat([1 - config.rho, config.rho], users) * config.packet_bits / slot_bits
 
     admitted = np.minimum(arrivals, room, order="C")  # a queue takes in and sends at most its room

@@ -8,20 +8,3 @@ from fd_agents.classical.memory import ExpectedUtilityMemory
 from fd_agents.classical.olla import OLLA
 from fd_agents.classical.optimal import Optimal, reprice
 from fd_agents.classical.queue_aware import DelayAwareFair, FillAwareMaxWeight, MaxWeight
-
-__all__ = [
-    "JSMP",
-    "OLLA",
-    "DelayAwareFair",
-    "ExpectedUtility",
-    "ExpectedUtilityFilter",
-    "ExpectedUtilityMemory",
-    "FillAwareMaxWeight",
-    "Greedy",
-    "MaxWeight",
-    "Optimal",
-    "ProportionalFair",
-    "Random",
-    "RoundRobin",
-    "reprice",
-]

@@ -3,5 +3,3 @@
 from fd_agents.network.central import Central
 from fd_agents.network.forecast import InterferenceForecast
 from fd_agents.network.local import TDD, BestResponse, InterferencePricing
-
-__all__ = ["TDD", "BestResponse", "Central", "InterferenceForecast", "InterferencePricing"]

@@ -5,5 +5,3 @@ and the two ``experience`` modules load torch.
 """
 
 from fd_agents.outcome.wrappers import CANDIDATE, ChoiceObservation
-
-__all__ = ["CANDIDATE", "ChoiceObservation"]

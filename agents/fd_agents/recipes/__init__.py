@@ -12,30 +12,3 @@ from fd_agents.recipes.card import CARD, SHIPPED, differences, read_card, with_p
 from fd_agents.recipes.learner import Files, Learner, Recipe, Stage
 from fd_agents.recipes.registry import LEARNERS, CheckedLearner, is_learner
 from fd_agents.recipes.zip_files import statistics_of, with_suffix
-
-__all__ = [
-    "ALGORITHMS",
-    "CARD",
-    "KEYWORDS",
-    "LEARNERS",
-    "SHIPPED",
-    "CheckedLearner",
-    "Files",
-    "Learner",
-    "Recipe",
-    "Stage",
-    "default_params",
-    "default_policy",
-    "differences",
-    "is_batched",
-    "is_learner",
-    "is_stock_model",
-    "keywords_of",
-    "lasting",
-    "read_card",
-    "statistics_of",
-    "twins_of",
-    "with_play",
-    "with_suffix",
-    "write_card",
-]

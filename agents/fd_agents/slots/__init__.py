@@ -12,22 +12,3 @@ from fd_agents.slots.cell_state import (
 from fd_agents.slots.coupled import CoupledSlot
 from fd_agents.slots.slot import Slot, View
 from fd_agents.slots.ties import TIE, argmax, best_of, draw, highest, may_tie
-
-__all__ = [
-    "TIE",
-    "CellState",
-    "CellStates",
-    "CoupledSlot",
-    "Rates",
-    "Slot",
-    "View",
-    "allows",
-    "argmax",
-    "best_of",
-    "draw",
-    "highest",
-    "may_tie",
-    "pair_rates",
-    "rates_alone",
-    "state_of",
-]

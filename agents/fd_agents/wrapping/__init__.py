@@ -18,27 +18,3 @@ from fd_agents.wrapping.named import (
 )
 from fd_agents.wrapping.reading import Wrapping, config_under, require_bare, wrapping_of
 from fd_agents.wrapping.spaces import check_spaces, is_per_cell
-
-__all__ = [
-    "Named",
-    "Wrapping",
-    "changes_only_rewards",
-    "check_spaces",
-    "check_vector_form",
-    "check_wrappers",
-    "config_under",
-    "copy_onto",
-    "following",
-    "idle_env",
-    "is_normaliser",
-    "is_per_cell",
-    "is_pettingzoo",
-    "masks_of",
-    "names_of",
-    "put_on",
-    "require_bare",
-    "require_wrappers",
-    "those_that_matter",
-    "vector_env",
-    "wrapping_of",
-]

@@ -4,17 +4,3 @@ from fd_experiments.analysis.collect import collect, collect_power_rules, needed
 from fd_experiments.analysis.results import Results, read_results, write_suite, write_tables
 from fd_experiments.analysis.summary import own_options, summarise
 from fd_experiments.analysis.tables import Tables, read_tables
-
-__all__ = [
-    "Results",
-    "Tables",
-    "collect",
-    "collect_power_rules",
-    "needed_keys",
-    "own_options",
-    "read_results",
-    "read_tables",
-    "summarise",
-    "write_suite",
-    "write_tables",
-]

@@ -20,26 +20,3 @@ from fd_experiments.running.workers import (
     local_workers,
     run_task,
 )
-
-__all__ = [
-    "CaseTasks",
-    "Done",
-    "Graph",
-    "RunError",
-    "Store",
-    "Task",
-    "Workers",
-    "available_cores",
-    "chosen_point",
-    "claimed",
-    "escape_cell",
-    "local_workers",
-    "locked",
-    "read_manifest",
-    "run_task",
-    "safe_names",
-    "unescape_cell",
-    "unpack",
-    "write_manifest",
-    "write_whole",
-]

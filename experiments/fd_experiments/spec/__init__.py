@@ -10,21 +10,3 @@ from fd_experiments.spec.plan import Plan, make_plan
 from fd_experiments.spec.schema import json_schema
 from fd_experiments.spec.splits import TEST, VALIDATION, first_seed, training_seed
 from fd_experiments.spec.yaml_reader import Document
-
-__all__ = [
-    "TEST",
-    "VALIDATION",
-    "Case",
-    "Document",
-    "Experiment",
-    "Job",
-    "Plan",
-    "at_edges",
-    "bundled_groups",
-    "default_type",
-    "first_seed",
-    "json_schema",
-    "long_entry",
-    "make_plan",
-    "training_seed",
-]

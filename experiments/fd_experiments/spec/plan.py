@@ -134,8 +134,7 @@ class _Planner(NamedTuple):
         if learner:
             with at(*here):
                 check_runs_in(learner.name, learner.own.runs_in, cell := self.cell(layers, TEST))
-            coupled = isinstance(cell, NetworkConfig)  # whose actions must hold the powers
-            usable = [one for one in learner.own.actions if not coupled or one != "schedule"]
+            usable = [one for one in learner.own.actions if one in cell.action_kinds]
             layers = [((*here, "type"), {"actions": (usable or learner.own.actions)[0]}), *layers]
         layers = [*layers, ((*here, "env"), spec.env)]
         config = self.cell(layers, TEST)

@@ -5,20 +5,3 @@ from fd_experiments.user_code.finding import Uses, finder_for
 from fd_experiments.user_code.inputs import Inputs, joined
 from fd_experiments.user_code.listing import Finder, Reading
 from fd_experiments.user_code.shipping import local, local_cell, shipped
-
-__all__ = [
-    "Finder",
-    "Inputs",
-    "Reading",
-    "Uses",
-    "absolute",
-    "digest",
-    "finder_for",
-    "hash_of",
-    "joined",
-    "local",
-    "local_cell",
-    "map_texts",
-    "shipped",
-    "spelled",
-]

@@ -1,5 +1,3 @@
 """Works out the columns of a table whose user has not said which they are."""
 
 from fd_env.files.inference.layouts import infer_layout
-
-__all__ = ["infer_layout"]
