@@ -22,6 +22,7 @@ from fd_agents.policy import Policy
 from fd_agents.recipes import Learner
 from fd_agents.saved import Pretrained, SavedAgent
 from fd_agents.slots import Slot
+from fd_agents.weight_actions import WeightActions
 
 __all__ = [
     "JSMP",
@@ -48,6 +49,7 @@ __all__ = [
     "RoundRobin",
     "SavedAgent",
     "Slot",
+    "WeightActions",
     "ceiling",
     "upper_bound",
 ]
