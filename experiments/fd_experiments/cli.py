@@ -153,14 +153,23 @@ def report(
         str | None, typer.Option(metavar="MEASURE", help="A column of summary.csv.")
     ] = None,
     width: Annotated[str, typer.Option(help="Of figures: column, page, or inches.")] = "column",
+    log_axis: Annotated[bool | None, typer.Option(help="Plot the measure on a log axis.")] = None,
+    free_axes: Annotated[bool | None, typer.Option(help="Give each panel its own y axis.")] = None,
+    label: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=TEXT", help="What to call a policy.")
+    ] = None,
 ) -> None:
     """Redraw a finished run's report, figures and LaTeX tables."""
     from fd_experiments.report import write_report
     from fd_experiments.running import locked, read_manifest
 
+    labels = dict(one.partition("=")[::2] for one in label or ())
+    if not all(labels.values()):
+        raise ValueError("--label takes NAME=TEXT, such as 'jsmp=Our scheduler'")
     read_manifest(folder)
     with locked(folder):
-        _show(folder, write_report(folder, plot, width))
+        keys = {"plot": plot, "log_axis": log_axis, "free_axes": free_axes}
+        _show(folder, write_report(folder, width, labels, **keys))
 
 
 @app.command("list")

@@ -2,21 +2,21 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import cache, partial
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
+from fd_env.config import CellConfig
 from fd_env.core import check_seed
-from fd_experiments.lineup import name_of, prepare
+from fd_experiments.lineup import Seeds, name_of, prepare
 from fd_experiments.playing import (
     TRACE_CAVEAT,
     limit_cells,
     limit_columns,
-    limit_notes,
     limits_of,
     run_all,
     run_logged,
 )
-from fd_experiments.spec import TEST, first_seed
+from fd_experiments.spec import TEST, Plan, first_seed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,10 +45,6 @@ def evaluate(
     ``metrics`` are functions of an episode's log, as ``record`` returns it, and ``rank_by`` names
     the measure that counts.
     """
-    import pandas as pd
-
-    from fd_experiments.analysis import own_options, summarise
-
     keys: dict[str, Any] = {
         "episodes": episodes,
         "seed": seed,
@@ -56,32 +52,39 @@ def evaluate(
         "bound": bound,
     }
     keys |= {"metrics": metrics, "rank_by": rank_by}
-    plan, lineup = prepare(policies, env, wrappers, keys)
+    return compare(*prepare(policies, env, wrappers, keys))
+
+
+def compare(plan: Plan, lineup: list[Seeds]) -> "pd.DataFrame":
+    """The summary of a plan of one point, played in this process."""
+    import pandas as pd
+
+    from fd_experiments.analysis import describe_case, summarise
+
     experiment, first = plan.experiment, first_seed(TEST, plan.experiment.seed)
     if plan.cells[0].channel_trace is not None and experiment.episodes > 1:
-        warnings.warn(TRACE_CAVEAT, stacklevel=2)
+        warnings.warn(TRACE_CAVEAT, stacklevel=3)
 
-    limits = cache(partial(limits_of, seeds=range(first, first + experiment.episodes)))
+    @cache
+    def limit(name: str, cell: CellConfig) -> list[Any]:
+        stored = plan.stored_limits.get((name, cell))
+        return stored or limits_of(name, cell, range(first, first + experiment.episodes))
+
     tables, notes = [], []
     for seeds, case in zip(lineup, plan.cases, strict=True):
         cells = limit_cells(case.config, plan.cells[0], experiment.bound)
         for train_seed, (make, wrapped) in seeds.items():
             with plan.inputs.active():
                 arguments = case.config, first, experiment.episodes, wrapped, experiment.scoring
-                table = pd.DataFrame(run_all(make, *arguments))
-                found = {name: limits(name, cell) for name, cell in cells.items()}
+                table = pd.DataFrame(case.stored.get(train_seed) or run_all(make, *arguments))
+                found = {name: limit(name, cell) for name, cell in cells.items()}
             labels = {"policy": case.name, "train_seed": train_seed, "episode": table.index}
             tables.append(table.assign(point=0, **labels, **limit_columns(found)))
-        notes.append(
-            {
-                **limit_notes(case.config, experiment.bound),
-                "tuned": "",
-                "tuned_at_edge": "",
-                "own_options": own_options(plan.cells[0], case.config),
-            }
-        )
+        notes.append(describe_case(plan, case, {}))
     baseline = experiment.baseline or plan.cases[0].name
-    return summarise(pd.concat(tables), [], baseline, notes, experiment.rank_by)
+    return summarise(
+        pd.concat(tables), [], baseline, notes, experiment.rank_by, experiment.standard
+    )
 
 
 def record(

@@ -137,9 +137,12 @@ def _cell_keys(env: Any) -> dict[str, Any]:
 
 
 def prepare(
-    policies: Any, env: Any, wrappers: Any, keys: dict[str, Any]
+    policies: Any, env: Any, wrappers: Any, keys: dict[str, Any], build_rivals: bool = True
 ) -> tuple[Plan, list[Seeds]]:
-    """The checked plan of a comparison with these keys, and its policies, ready to run."""
+    """The checked plan of a comparison with these keys, and its policies, ready to run.
+
+    Any ``policies`` among the keys are rivals, which come first and get none of the ``wrappers``.
+    """
     if not isinstance(policies, Mapping | list | tuple):
         policies = [policies]
     named = (
@@ -147,15 +150,19 @@ def prepare(
     )
     rows = [_row(*item) for item in named]
     own = _by_name(wrappers, rows)
-    for row in rows:
+    rows[:0] = rivals = [_Row(entry["name"], entry, []) for entry in keys.get("policies", ())]
+    for row in rows[len(rivals) :]:
         if row.name in own:
             row.entry["wrappers"] = own[row.name]
-    keys |= {"name": "evaluate", "policies": [row.entry for row in rows], **_cell_keys(env)}
+    keys = {"name": "evaluate", **keys, "policies": [row.entry for row in rows], **_cell_keys(env)}
     try:
         experiment = Experiment.model_validate(keys)
     except ValidationError as error:
         raise explain(error) from None
-    plan = make_plan(experiment, Path(), [n for n, row in enumerate(rows) if row.members])
+    objects = [n for n, row in enumerate(rows) if row.members]
+    plan = make_plan(experiment, Path(), [*objects, *range(0 if build_rivals else len(rivals))])
+    for n in objects:  # their entries only stand in for them
+        plan.cases[n] = plan.cases[n]._replace(described={"kind": "yours", "arguments": "{}"})
     given = wrapping_of(plan.cells[0] if isinstance(env, str | Mapping) else env)
     with plan.inputs.active():
         lineup = [_seeds(row, case, given) for row, case in zip(rows, plan.cases, strict=True)]

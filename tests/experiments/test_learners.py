@@ -95,7 +95,8 @@ def test_each_setting_is_trained_once_for_each_seed_and_the_best_is_stored(tmp_p
 
 def test_a_setting_is_fair_only_if_every_seed_is():
     def trials(x, *runs):
-        return [pack(params={"x": x}, columns={"merit": [m], "worst_share": [s]}) for m, s in runs]
+        columns = [{"merit": [m], "worst_share": [s], "infeasible": [False]} for m, s in runs]
+        return [pack(params={"x": x}, columns=one) for one in columns]
 
     lucky, steady = trials(0, (9, 1.0), (9, 0.97)), trials(1, (5, 0.99), (5, 0.99))
     assert best_params(lucky + steady + trials(2, (8, 1.0), (1, 1.0))) == {"x": 1}

@@ -65,8 +65,13 @@ class Slot:
         return name in self._layout.blocks
 
     def read(self, name: str) -> Floats:
-        """A block of the observation in natural units."""
+        """A block of the observation in natural units, with one flat row for each cell."""
         return self._layout.read(self.observations, name)
+
+    def shaped(self, name: str) -> Floats:
+        """``read``, in the block's documented shape: (N, 2, K) for links, for example."""
+        values = self.read(name)
+        return values.reshape(-1, *self._layout.blocks[name].shape(self._layout.users))
 
     @_kept
     def gains(self) -> Floats:

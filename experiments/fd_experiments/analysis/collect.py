@@ -5,15 +5,15 @@ from typing import Any
 
 import pandas as pd
 
+from fd_experiments.analysis.describing import describe_case
 from fd_experiments.analysis.summary import (
-    own_options,
     split_links,
     summarise,
     summarise_power_rules,
 )
-from fd_experiments.playing import limit_columns, limit_notes, validation_shares
+from fd_experiments.playing import limit_columns, validation_shares
 from fd_experiments.running import CaseTasks, Store, chosen_point, unpack
-from fd_experiments.spec import Case, Plan, at_edges
+from fd_experiments.spec import Case, Plan
 
 
 def needed_keys(tasks: CaseTasks) -> list[str]:
@@ -63,12 +63,11 @@ def collect(plan: Plan, tasks: list[CaseTasks], store: Store) -> dict[str, pd.Da
             table = _table(store, tests).assign(**limit_columns(found))
             labels = {"policy": case.name, "train_seed": seed, "episode": table.index}
             episodes.append(_labelled(table, **place, **labels))
-        params = unpack(store.load(tests[0]))["params"]
-        tuned = json.dumps({name: params[name] for name in case.trials[0]}) if case.trials else ""
-        notes.append(limit_notes(case.config, plan.experiment.bound) | {"tuned": tuned})
-        notes[-1]["tuned_at_edge"] = ", ".join(at_edges(case, params))
-        notes[-1]["own_options"] = own_options(plan.cells[case.point], case.config)
-        curves += [place | row for row in _curves(store, case, keys)]
+        notes.append(describe_case(plan, case, unpack(store.load(tests[0]))["params"]))
+        if own_curves := _curves(store, case, keys):
+            costs = pd.DataFrame(own_curves).groupby("train_seed")[["steps", "cpu_seconds"]].max()
+            notes[-1]["train_steps"], notes[-1]["train_cpu_seconds"] = costs.mean()
+        curves += [place | row for row in own_curves]
         for number, trial in enumerate(case.trials):
             seeds = len(keys.tests)
             own = keys.trials[number * seeds :][:seeds]
@@ -85,7 +84,8 @@ def collect(plan: Plan, tasks: list[CaseTasks], store: Store) -> dict[str, pd.Da
     table = pd.concat(episodes, ignore_index=True).astype({"train_seed": "Int64"})
     tables = split_links(table, swept := list(plan.points[0]))
     baseline = plan.experiment.baseline or plan.cases[0].name
-    tables["summary"] = summarise(table, swept, baseline, notes, scoring.rank_by)
+    standard = plan.experiment.standard
+    tables["summary"] = summarise(table, swept, baseline, notes, scoring.rank_by, standard)
     extra = {"curves": curves, "tuning": trials}
     return tables | {name: pd.DataFrame(rows) for name, rows in extra.items() if rows}
 

@@ -1,6 +1,7 @@
 """The CSV files of a result folder, written and read back."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from fd_experiments.running import escape_cell, read_manifest, unescape_cell, wr
 _TEXT = (
     *("policy", "lead_over", "bound_covers", "ceiling_covers"),
     *("tuned", "tuned_at_edge", "params", "own_options", "skewed"),
+    *("kind", "role", "arguments"),
 )
 
 
@@ -70,9 +72,19 @@ class Results(NamedTuple):
         names = [n for n in self.summary if f"{n}_ci" in self.summary or n == "unfair_drops"]
         return [str(name) for name in names if self.summary[name].notna().any()]
 
-    def label(self, policy: str) -> str:
-        """A policy's name, with a mark if it plays with options of its own."""
-        return policy + "*" * (policy in self.own_options)
+    def label(self, policy: str, marked: bool = True) -> str:
+        """What a policy is shown as, with a mark if it plays with options of its own."""
+        labels = {p["name"]: p.get("label") for p in self.experiment["policies"]}
+        return str(labels.get(policy) or policy) + "*" * (marked and policy in self.own_options)
+
+    def drawn_with(self, labels: Mapping[str, str | None], **keys: Any) -> "Results":
+        """The same results, with other labels, and other values of keys such as ``plot``."""
+        policies = [
+            policy | {"label": labels.get(policy["name"], policy.get("label"))}
+            for policy in self.experiment["policies"]
+        ]
+        experiment = self.experiment | keys | {"policies": policies}
+        return self._replace(manifest=self.manifest | {"experiment": experiment})
 
     @property
     def own_options(self) -> dict[str, str]:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fd_env.config import CellConfig
 from fd_env.core import Bools, Floats
 from fd_experiments.analysis import intervals
 from fd_experiments.playing import (
@@ -26,18 +25,6 @@ _UNLISTED = ("merit", *LINK_COLUMNS, "cells", "reference")  # in episodes.csv
 _LABELS = ("point", "policy", "train_seed", "episode", "merit", *LINK_COLUMNS, *LABEL_COLUMNS)
 Tables = dict[str, Floats]
 """Each metric of one policy at one point, with a row for each training seed."""
-
-
-def own_options(cell: CellConfig, own: CellConfig) -> str:
-    """How a policy's own cell differs from the one that all share, in words."""
-    return ", ".join(f"{key}={_shown(value)}" for key, value in own if value != getattr(cell, key))
-
-
-def _shown(value: Any) -> str:
-    if isinstance(value, tuple):
-        words = list(map(_shown, value))
-        return "+".join(words) if isinstance(value[0], str) else f"[{', '.join(words)}]"
-    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _tables(rows: pd.DataFrame, swept: list[str]) -> Tables:
@@ -86,7 +73,11 @@ def _own_columns(tables: Tables, infeasible: Bools, has_bound: bool) -> dict[str
 
 
 def _compare(
-    rows: dict[str, dict[str, Any]], tables: dict[str, Tables], baseline: str, scoring: Scoring
+    rows: dict[str, dict[str, Any]],
+    tables: dict[str, Tables],
+    baseline: str,
+    standard: str | None,
+    scoring: Scoring,
 ) -> None:
     """Add what depends on the other policies at the point. Only fair rivals have a rank and a lead.
 
@@ -109,6 +100,15 @@ def _compare(
         if name in fair and rivals:
             best = row["lead_over"] = max(rivals, key=lambda other: merits[other].mean())
             _put(row, "lead", gain(merits[name], merits[best]))
+    if standard is None:
+        return
+    classical = [name for name in fair if rows[name]["kind"] == "classical"]
+    top = max(classical, key=lambda name: merits[name].mean(), default=None)
+    for name, row in rows.items():
+        roles = {"standard practice": standard, "best classical": top}
+        row["role"] = ", ".join(role for role, holder in roles.items() if holder == name)
+        _put(row, "over_standard", gain(merits[name], merits[standard]))
+        _put(row, "over_classical", gain(merits[name], merits[top]) if top else (np.nan, np.nan))
 
 
 def summarise(
@@ -117,6 +117,7 @@ def summarise(
     baseline: str,
     notes: list[dict[str, Any]],
     rank_by: str = "objective",
+    standard: str | None = None,
 ) -> pd.DataFrame:
     """``notes`` holds more columns for each row, in order, ``bound_covers`` among them."""
     summary: list[dict[str, Any]] = []
@@ -131,9 +132,12 @@ def summarise(
             own = _own_columns(tables[name], infeasible, bool(note["bound_covers"]))
             rows[name] = {**place, "policy": name, **own, **note, "point": point}
             rows[name]["reference"] = bool(np.any(drops.get("reference", False)))
-        _compare(rows, tables, baseline, Scoring(rank_by=rank_by))
+            if rows[name]["reference"] and note.get("kind") != "yours":
+                rows[name]["kind"] = "reference"
+        _compare(rows, tables, baseline, standard, Scoring(rank_by=rank_by))
         summary += rows.values()
     table = pd.DataFrame(summary).astype({"rank": "Int64"})
+    table = table.astype({name: float for name in table if str(name).startswith("train_")})
     first = [*swept, "policy", "rank", "fair", "utility", "throughput", "gamma", "worst_share"]
     first += ["bound", "fraction_of_bound"]
     return table[[*first, *(name for name in table if name not in first)]]

@@ -98,8 +98,14 @@ MEASURES = {
 """What policies can be ranked by."""
 
 COMPARISONS = {
-    "gain": Column("gain over baseline", "Gain over {baseline} (%)", 1, **_GAIN),
-    "lead": Column("lead over best other", "Lead over the best other policy (%)", 1, **_GAIN),
+    "gain": Column("gain over baseline", "{change} over {baseline} (%)", 1, **_GAIN),
+    "lead": Column("lead over best other", "{change} over the best other policy (%)", 1, **_GAIN),
+    "over_standard": Column(
+        "over standard practice", "{change} over standard practice (%)", 1, **_GAIN
+    ),
+    "over_classical": Column(
+        "over best classical", "{change} over the best classical policy (%)", 1, **_GAIN
+    ),
     "throughput_gain": Column(
         "throughput gain", "Throughput gain over {baseline} (%)", 1, _RATES, **_GAIN
     ),

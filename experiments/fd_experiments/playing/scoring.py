@@ -25,6 +25,7 @@ _RESERVED = (  # all columns of the result tables
     *("rank", "fair", "utility_seed", "lead_over", "infeasible_episodes", "excused_drops"),
     *("skewed", "bound_covers", "ceiling_covers", "tuned", "tuned_at_edge", "merit"),
     *("steps", "cpu_seconds", "chosen", "params"),
+    *("kind", "role", "arguments", "train_steps", "train_cpu_seconds"),
 )
 MAX_LOGGED_SLOTS = 10_000_000  # of a batch of episodes, which is about a gigabyte
 

@@ -2,6 +2,7 @@
 
 import base64
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -53,24 +54,38 @@ def _section(results: Results, width: float) -> dict[str, Any]:
     }
 
 
-def _plotting(parts: list[Results], plot: str) -> list[Results]:
-    """The results, with another measure to plot in each part that has it."""
-    known = [part.plottable for part in parts]
-    if not any(plot in names for names in known):
-        hint = suggest(plot, dict.fromkeys(name for names in known for name in names))
-        raise ValueError(f"--plot: these results have no measure {plot!r}; {hint}")
-    return [
-        part._replace(manifest=part.manifest | {"experiment": part.experiment | {"plot": plot}})
-        if plot in names
-        else part
-        for part, names in zip(parts, known, strict=True)
-    ]
+def _restyled(
+    parts: list[Results], labels: Mapping[str, str], keys: dict[str, Any]
+) -> list[Results]:
+    """The results with other labels and keys. Another measure is plotted where a part has it."""
+    names = dict.fromkeys(name for part in parts for name in part.summary["policy"])
+    for name in labels.keys() - names:
+        raise ValueError(f"--label: these results have no policy {name!r}; {suggest(name, names)}")
+    known = dict.fromkeys(name for part in parts for name in part.plottable)
+    if "plot" in keys and keys["plot"] not in known:
+        hint = suggest(keys["plot"], known)
+        raise ValueError(f"--plot: these results have no measure {keys['plot']!r}; {hint}")
+    restyled = []
+    for part in parts:
+        own = {
+            key: value for key, value in keys.items() if key != "plot" or value in part.plottable
+        }
+        restyled.append(part := part.drawn_with(labels, **own))
+        policies = part.summary["policy"].unique()
+        if len({part.label(name, marked=False) for name in policies}) < len(policies):
+            raise ValueError("--label: two policies would be shown alike; give each its own label")
+    return restyled
 
 
-def write_report(folder: Path, plot: str | None = None, width: str = "column") -> list[Results]:
-    """Draw the report of a finished experiment or suite, and return its results."""
+def write_report(
+    folder: Path, width: str = "column", labels: Mapping[str, str] | None = None, **keys: Any
+) -> list[Results]:
+    """Draw the report of a finished experiment or suite, and return its results.
+
+    ``labels`` and ``keys``, such as ``plot``, replace the experiment's own unless they are None.
+    """
     manifest, parts, size = read_manifest(folder), read_results(folder), inches(width)
-    parts = parts if plot is None else _plotting(parts, plot)
+    parts = _restyled(parts, labels or {}, {k: v for k, v in keys.items() if v is not None})
     page = _PAGES.get_template("page.html").render(
         head=manifest.get("suite") or manifest["experiment"],
         suite="suite" in manifest,

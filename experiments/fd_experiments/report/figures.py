@@ -25,6 +25,8 @@ def _each(results: Results, width: float) -> Iterator[Drawing]:
     compared = summary["policy"].nunique() > 1
     if results.swept:
         yield sweep(results, results.plot, "sweep", width)
+        if results.plot.startswith("delay_"):
+            yield sweep(results, "drop_rate", "dropped", width)
         if compared and "gain" not in results.plot:
             yield sweep(results, "gain", "gains", width)
     else:

@@ -6,6 +6,7 @@ import numpy as np
 
 from fd_experiments.analysis import Results
 from fd_experiments.playing import FAIR_SHARE, LEAST_MEANS, PERCENTILES, TRACE_CAVEAT
+from fd_experiments.report.tables import arguments_of
 
 
 def _seed_notes(results: Results) -> list[str]:
@@ -89,7 +90,7 @@ def _tuning(results: Results) -> list[str]:
     for row in results.summary.to_dict("records"):
         who = ", ".join(filter(None, [row["policy"], results.point_label(row["point"])]))
         if row["tuned"]:
-            said.append(f"{who}: tuned on validation drops to {row['tuned']}.")
+            said.append(f"{who}: tuned on validation drops; it plays with {arguments_of(row)}.")
         if edges := row.get("tuned_at_edge"):
             said.append(
                 f"{who}: the best {edges} lies at an edge of its grid, so the policy may be "
@@ -114,6 +115,10 @@ def notes(results: Results) -> list[str]:
             said.append(f"Ranks and gains are by {results.rank_by}; a gain above 0 is better.")
         paired = ", paired by drop" * (results.rank_by not in PERCENTILES)
         said.append(f"Gains are over {results.baseline}{paired}.")
+    if "role" in summary and summary["train_steps"].notna().any():
+        said.append(
+            "A learner's kind gives its training seeds, and the steps and CPU time of each."
+        )
     said += _fairness(results) + _network(results)
     if any(cell.get("channel_trace") for cell in results.manifest["cells"]):
         said.append(TRACE_CAVEAT)

@@ -1,5 +1,6 @@
 """Figures with a row for each policy: its measure, its paired gain, and its modes."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,13 @@ from matplotlib.colors import LinearSegmentedColormap
 from fd_env.core import MODES
 from fd_experiments.analysis import Results
 from fd_experiments.playing import column_of
+from fd_experiments.report.scales import is_logged, log_caption, make_logarithmic
 from fd_experiments.report.sheet import INK, PALE, UNFAIR_KEY, Drawing, Sheet, key
 from fd_experiments.report.tables import cell
 from fd_experiments.report.words import measure_words
 
 _MEAN_KEY = "mean and 95% interval"
+_LABEL_LETTERS_PER_INCH = 7.5  # of the figure's width
 _FOCUS = 4  # the axis of gains reaches this many times as far below 0 as the nearest rivals need
 _SHADES = LinearSegmentedColormap.from_list("modes", ["#d5dbe1", PALE, "#323f4b"])
 Rows = list[dict[Any, Any]]
@@ -24,9 +27,12 @@ def _by_rank(results: Results) -> Rows:
 
 
 def _sheet(results: Results, rows: Rows, width: float) -> tuple[Sheet, Any]:
-    sheet = Sheet(width, height=0.55 + 0.19 * len(rows))
+    letters = int(_LABEL_LETTERS_PER_INCH * width)
+    labels = [textwrap.fill(results.label(row["policy"]), letters, max_lines=2) for row in rows]
+    pitch = 0.27 if "\n" in "".join(labels) else 0.19
+    sheet = Sheet(width, height=0.55 + pitch * len(rows))
     axes = sheet.panels[0]
-    axes.set_yticks(range(len(rows)), [results.label(row["policy"])[-26:] for row in rows])
+    axes.set_yticks(range(len(rows)), labels)
     axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
     return sheet, axes
@@ -54,6 +60,9 @@ def ranking(results: Results, width: float) -> Drawing:
     sheet.label(axes, x=measure_words(results, name))
     sheet.legend(entries)
     caption = "Policies by rank. These intervals hold the spread of the drops, which all share."
+    if is_logged(results, name):
+        make_logarithmic(axes, "x")
+        caption += log_caption(results, name)
     return Drawing("ranking", caption, sheet.figure)
 
 
@@ -68,7 +77,8 @@ def gains(results: Results, width: float) -> Drawing:
     lowest = min((values - halves)[values >= -reach].min(), 0)
     margin = 0.1 * (highest - lowest) or 1
     axes.set_xlim(lowest - margin, highest + margin)
-    entries["baseline"] = axes.axvline(0, color=INK, lw=0.7, ls="--")
+    baseline = results.label(results.baseline, marked=False)
+    entries[baseline[:40]] = axes.axvline(0, color=INK, lw=0.7, ls="--")
     if len(far := np.flatnonzero(values < lowest - margin)):
         edge = np.full(len(far), lowest - 0.7 * margin)
         entries["off the scale"] = axes.plot(edge, far, "<", color=PALE)[0]
@@ -79,8 +89,8 @@ def gains(results: Results, width: float) -> Drawing:
     numbers.spines["right"].set_visible(False)
     sheet.label(axes, x=measure_words(results, "gain"))
     sheet.legend(entries)
-    caption = f"Gains over {results.baseline}, compared drop by drop. A lead is real if its "
-    return Drawing("gains", f"{caption}interval stays clear of 0.", sheet.figure)
+    caption = f"Gains over {baseline}, compared drop by drop. A lead is real if its interval "
+    return Drawing("gains", f"{caption}stays clear of 0.", sheet.figure)
 
 
 def modes(results: Results, width: float) -> Drawing:

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fd_experiments.analysis import Results
 from fd_experiments.playing import column_of
+from fd_experiments.report.scales import is_logged, log_caption, make_logarithmic
 from fd_experiments.report.sheet import PALE, UNFAIR_KEY, Drawing, Sheet, key, looks
 from fd_experiments.report.words import measure_words, option_words, point_words, value_words
 
@@ -37,14 +38,15 @@ def sweep(results: Results, name: str, file: str, width: float) -> Drawing:
     values = list(dict.fromkeys(point[across] for point in points))
     joined = len(values) > 1 and all(type(value) in (int, float) for value in values)
     styles = looks(summary["policy"].unique())
-    if column_of(name).signed and name != "lead" and len(styles) > 1:
+    if name in ("gain", "throughput_gain", "utility_diff") and len(styles) > 1:
         del styles[results.baseline]
     styles = {p: look if joined else look | {"linestyle": "none"} for p, look in styles.items()}
     groups: dict[str, list[int]] = {}
     for point in range(len(points)):
         groups.setdefault(point_words(results, point, without=across), []).append(point)
-    count = min(len(groups), MOST_PANELS)
-    sheet = Sheet(width, count, 2.1 if count == 1 else 1.9, sharey=True)
+    count, logged = min(len(groups), MOST_PANELS), is_logged(results, name)
+    free = bool(results.experiment.get("free_axes"))
+    sheet = Sheet(width, count, 2.1 if count == 1 else 1.9, sharey=not free)
     for n, (axes, (title, group)) in enumerate(zip(sheet.panels, groups.items(), strict=False)):
         if joined:
             group.sort(key=lambda point: points[point][across])
@@ -53,6 +55,8 @@ def sweep(results: Results, name: str, file: str, width: float) -> Drawing:
         for place, (policy, look) in enumerate(styles.items()):
             rows = summary[summary["policy"] == policy].set_index("point").loc[group]
             shift = 0 if joined else 0.6 * ((place + 0.5) / len(styles) - 0.5)
+            if logged:
+                rows[name] = rows[name].where(rows[name] > 0)
             _series(axes, xs + shift, rows, name, look, joined)
         if not joined:
             every = -(-len(values) // 6)
@@ -64,6 +68,8 @@ def sweep(results: Results, name: str, file: str, width: float) -> Drawing:
         words = measure_words(results, name) * (n % sheet.columns == 0)
         sheet.label(axes, option_words(across), words, title)
 
+    for axes in sheet.panels if logged else ():
+        make_logarithmic(axes, "y")
     entries: dict[str, Any] = {results.label(p): key(**look) for p, look in styles.items()}
     if f"{name}_ci" in summary:
         whisker = key(marker="|", ms=8, linestyle="none")
@@ -73,6 +79,8 @@ def sweep(results: Results, name: str, file: str, width: float) -> Drawing:
     sheet.legend(entries)
     caption = f"{measure_words(results, name)} against {option_words(across).lower()[0]}"
     caption += f"{option_words(across)[1:]}."
+    caption += " Each panel has its own y axis." * (free and count > 1)
+    caption += log_caption(results, name) * logged
     if len(groups) > MOST_PANELS:
         caption += f" The first {MOST_PANELS} of {len(groups)} panels are drawn."
     return Drawing(file, caption, sheet.figure)

@@ -1,5 +1,6 @@
 """The tables of a report as plain text cells, for the terminal, the page and LaTeX alike."""
 
+import json
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -52,6 +53,7 @@ def table_of(
         name for name in dict.fromkeys(names) if name in summary and summary[name].notna().any()
     ]
     ranks = ranks and "rank" in summary
+    kinds = ranks and "role" in summary
     if "rank" in summary:
         summary = summary.sort_values(["point", "rank"], kind="stable")
     rows, unfair, marked = [], [], _marked(results)
@@ -59,8 +61,10 @@ def table_of(
         unfair.append(not row.get("fair", True))
         labels = [str(value) for value in results.manifest["points"][row["point"]].values()]
         labels += [_rank(row)] if ranks else []
-        rows.append([*labels, marked[row["policy"]], *(cell(row, n, interval(n)) for n in names)])
+        labels += [marked[row["policy"]], *([_kind(row)] if kinds else [])]
+        rows.append([*labels, *(cell(row, name, interval(name)) for name in names)])
     header = [*results.swept, *["rank"] * ranks, "policy" if "rank" in summary else "power rule"]
+    header += ["kind"] * kinds
     titles = [_title(results, name) for name in names]
     return Table(title, header + titles, rows, len(header), unfair, footnotes(results, rows))
 
@@ -77,6 +81,15 @@ def _rank(row: Any) -> str:
     return "reference" if row.get("reference") else str(int(row["rank"]))
 
 
+def _kind(row: Any) -> str:
+    """A rule's role, or what a learner's training took for each seed."""
+    if row["role"] or pd.isna(row["train_steps"]):
+        return str(row["role"] or row["kind"])
+    seconds = row["train_cpu_seconds"]
+    cost = f"{row['train_steps'] / 1e6:.3g}M steps" + f" in {seconds:.0f} s" * pd.notna(seconds)
+    return f"{row['kind']}, {row['seeds']} \N{MULTIPLICATION SIGN} {cost}"
+
+
 def _marked(results: Results) -> dict[str, str]:
     return {name: results.label(name) for name in results.summary["policy"].unique()}
 
@@ -84,7 +97,10 @@ def _marked(results: Results) -> dict[str, str]:
 def footnotes(results: Results, rows: list[list[str]]) -> tuple[str, ...]:
     """What the marks in a table's rows mean."""
     skewed = any(SKEWED in text for row in rows for text in row)
-    own = [f"* {name} has its own {options}." for name, options in results.own_options.items()]
+    own = [
+        f"* {results.label(name, marked=False)} has its own {options}."
+        for name, options in results.own_options.items()
+    ]
     return (*own, *[_SKEWED_NOTE] * skewed)
 
 
@@ -103,7 +119,11 @@ def main_table(results: Results, brief: bool = False) -> Table:
         names[2:2] = ["lead"]
     if results.rank_by != "objective":
         names[:2] = [results.rank_by, "gain", names[0]]
+    if "role" in results.summary:
+        names[1:2] = ["over_standard", "over_classical"]  # in place of the gain
+        names = [name for name in names if name not in ("lead", "throughput", "gamma")]
     with_interval = (
+        *("over_standard", "over_classical"),
         results.rank_by,
         "objective",
         "utility",
@@ -127,10 +147,31 @@ def detail_tables(results: Results) -> list[Table]:
             groups.setdefault(column.table, []).append(name)
     if own := results.experiment.get("metrics"):
         groups["Your measures"] = list(own)
-    return [
+    tables = [
         table_of(results, title, names, lambda name: "share_" not in name, ranks=False)
         for title, names in groups.items()
     ]
+    return [*tables, _policies(results)] if "arguments" in results.summary else tables
+
+
+def _policies(results: Results) -> Table:
+    """What each label stands for, with all that it takes to play the policy again."""
+    header = [*results.swept, "policy", "name", "type", "arguments"]
+    types = {policy["name"]: policy["type"] for policy in results.experiment["policies"]}
+    rows = [
+        [
+            *map(str, results.manifest["points"][row["point"]].values()),
+            *(results.label(row["policy"]), row["policy"], types[row["policy"]], arguments_of(row)),
+        ]
+        for row in results.summary.to_dict("records")
+    ]
+    return Table("Policies", header, rows, len(header), [False] * len(rows))
+
+
+def arguments_of(row: Any) -> str:
+    """A summary row's arguments in words. Results of earlier releases hold the tuned ones alone."""
+    arguments = json.loads(row.get("arguments") or row["tuned"] or "{}")
+    return ", ".join(f"{name} {value}" for name, value in arguments.items())
 
 
 def sweep_table(results: Results) -> Table | None:
@@ -145,7 +186,10 @@ def sweep_table(results: Results) -> Table | None:
     for row in results.summary.to_dict("records"):
         if "gain" not in metric or row["policy"] != results.baseline:
             labels = (*(str(points[row["point"]][key]) for key in others), marked[row["policy"]])
-            text = cell(row, metric) + ("" if row["fair"] else " (unfair)")
+            text = cell(row, metric)
+            if metric.startswith("delay_"):  # a policy can shorten its delays by dropping packets
+                text += f", {cell(row, 'drop_rate', interval=False)} dropped"
+            text += "" if row["fair"] else " (unfair)"
             rows.setdefault(labels, []).append(text)
     header = [*others, "policy", *(f"{across} = {value}" for value in values)]
     body = [[*labels, *cells] for labels, cells in rows.items()]

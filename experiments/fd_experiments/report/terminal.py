@@ -30,7 +30,10 @@ def _rich(table: Table, title: str) -> RichTable:
 
 def show(parts: Sequence[Results], console: Console) -> None:
     """Print each experiment's main table and its notes. A narrow terminal never cuts a number."""
-    for results in parts:
+    for labelled in parts:
+        results = labelled.drawn_with(
+            dict.fromkeys(labelled.summary["policy"])
+        )  # names are shorter
         table, name = main_table(results, brief=True), results.experiment["name"]
         crowded = len(table.rows) > _MOST_ROWS or results.experiment["plot"] != "objective"
         if crowded and (compact := sweep_table(results)):

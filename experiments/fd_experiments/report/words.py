@@ -4,7 +4,7 @@ from typing import Any
 
 from fd_env.core import MODES
 from fd_experiments.analysis import Results
-from fd_experiments.playing import FAIR_SHARE, LEAST_MEANS, column_of
+from fd_experiments.playing import FAIR_SHARE, LEAST_MEANS, Scoring, column_of
 
 _UNITS = {"db": "dB", "dbm": "dBm", "m": "m", "kmh": "km/h", "ms": "ms", "ghz": "GHz"}
 _UNITS |= {"mhz": "MHz", "mbps": "Mbit/s", "slots": "slots", "bits": "bits", "packets": "packets"}
@@ -65,7 +65,16 @@ def measure_words(results: Results, name: str) -> str:
     words = column_of(name).words
     if results.has_many_cells and name in ("worst_share", "useful_share", "window_share"):
         words += ", mean of cells"
-    return words.replace("{baseline}", results.baseline[:30])
+    words = words.replace("{change}", _change(results))
+    return words.replace("{baseline}", results.label(results.baseline, marked=False)[:40])
+
+
+def _change(results: Results) -> str:
+    """What a gain is a gain in."""
+    ranked = results.main_measure if results.rank_by == "objective" else results.rank_by
+    measure = column_of(ranked).words.partition(" (")[0]
+    lower = Scoring(rank_by=results.experiment.get("rank_by", "objective")).sign < 0
+    return f"{'Reduction' if lower else 'Gain'} in {measure[0].lower()}{measure[1:]}"
 
 
 def _split(option: str) -> tuple[str, str]:

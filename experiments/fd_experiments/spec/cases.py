@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from fd_agents.recipes import CheckedLearner, Recipe
 from fd_agents.wrapping import check_vector_form, check_wrappers, those_that_matter
 from fd_env.config import CellConfig, check_size
 from fd_env.core import OptionError
-from fd_experiments.playing import Maker, build
+from fd_experiments.playing import Columns, Maker, build
 from fd_experiments.spec.yaml_reader import Where
 
 
@@ -31,6 +31,10 @@ class Case(NamedTuple):
     """Of agents that were trained with different seeds."""
     play_params: tuple[str, ...] = ()
     """Those that its learner needs only at play time."""
+    stored: Mapping[int | None, Columns] = {}
+    """Its test results by training seed, if they are known and it need not play."""
+    described: Mapping[str, Any] = {}
+    """Columns of its summary that are known, such as its kind."""
 
     @property
     def makers(self) -> dict[int | None, Maker]:

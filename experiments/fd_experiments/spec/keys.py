@@ -15,7 +15,7 @@ from pydantic import (
 from pydantic.json_schema import SkipJsonSchema
 
 from fd_env.config import ENV_IDS
-from fd_env.core import OptionError, Whole, check_keys, parse_number, suggest
+from fd_env.core import OptionError, Real, Whole, check_keys, parse_number, suggest
 from fd_experiments.playing import Scoring
 from fd_experiments.spec.entries import default_type, long_entry, long_wrappers
 
@@ -105,6 +105,15 @@ class Train(_Section):
         return list(range(int(value)))
 
 
+class Trained(_Section):
+    """What it took to train a saved agent, for one seed. Tables show it."""
+
+    steps: Whole = Field(ge=0)
+    """Env steps."""
+    cpu_seconds: Real | None = Field(None, ge=0)
+    """Processor time."""
+
+
 class WrapperSpec(_Section):
     """A wrapper of the env."""
 
@@ -128,6 +137,8 @@ class PolicySpec(_Section):
 
     name: Name
     """Its name in the results; its type by default."""
+    label: Name | None = None
+    """What figures and the report's tables call it; its name by default."""
     type: str
     """A built-in type (see fdcell list), or module:Class for your own."""
     path: str | list[str] | None = None
@@ -142,6 +153,8 @@ class PolicySpec(_Section):
     """Values of arguments to try on the validation drops; the best fair ones are used."""
     train: Train | None = None
     """For a learner."""
+    trained: Trained | None = None
+    """For a saved agent: the steps and the time that its training took."""
     wrappers: Annotated[list[WrapperSpec], BeforeValidator(long_wrappers)] = []
     """Gymnasium wrappers, innermost first, for training, validation and testing alike."""
 
@@ -217,6 +230,9 @@ class Experiment(_File):
     """Your own code and data that the cell, the metrics or all your policies depend on."""
     baseline: Name | None = None
     """The policy that gains are measured from; the first by default."""
+    standard: Name | None = None
+    """The policy that is standard practice. Tables then show the lead over it, and over the best
+    classical one."""
     bound: bool = True
     """Work out the bound and the ceiling of each episode."""
     metrics: dict[str, Any] = {}
@@ -225,6 +241,10 @@ class Experiment(_File):
     """The measure that ranks, tunes and picks checkpoints; with a minus sign, lower is better."""
     plot: str = "objective"
     """The column of summary.csv that the main figure shows."""
+    log_axis: bool = False
+    """Draw the plotted measure on a logarithmic axis."""
+    free_axes: bool = False
+    """Give each panel of a sweep a y axis of its own."""
     power_rules: list[str | int] = Field([], max_length=10)
     """In place of policies: compare these power rules on every pair of users in FD mode."""
 
@@ -266,7 +286,12 @@ class Experiment(_File):
             if name in names[:index]:
                 problem = f"two policies are named {name!r}; give each its own name"
                 raise OptionError(("policies", index), problem)
-        if self.baseline is not None and self.baseline not in names:
-            problem = f"no policy is named {self.baseline!r}; {suggest(self.baseline, names)}"
-            raise OptionError(("baseline",), problem)
+        for key, name in (("baseline", self.baseline), ("standard", self.standard)):
+            if name is not None and name not in names:
+                raise OptionError((key,), f"no policy is named {name!r}; {suggest(name, names)}")
+        labels = [policy.label or policy.name for policy in self.policies]
+        for index, label in enumerate(labels):
+            if label in labels[:index]:
+                problem = f"two policies are shown as {label!r}; give each its own label"
+                raise OptionError(("policies", index), problem)
         return self

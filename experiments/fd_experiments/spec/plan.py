@@ -1,6 +1,6 @@
 """An experiment worked out in full and checked: every cell, and every policy in each of them."""
 
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -70,6 +70,8 @@ class Plan(NamedTuple):
     """Those that the channels depend on."""
     scoring_inputs: Inputs
     """Those that the channels and the metrics depend on."""
+    stored_limits: Mapping[tuple[str, CellConfig], list[Any]] = {}
+    """Columns such as the bound that are known for the test drops, by name and cell."""
 
 
 def _cell(layers: Layers, finder: Finder, env_id: str) -> CellConfig:

@@ -9,7 +9,7 @@ from ruamel.yaml.error import YAMLError
 from fd_env.core import OptionError, parse_number
 
 MAX_DEPTH, MAX_VALUES = 20, 20_000
-_TEXT_KEYS = ("name", "description", "baseline")  # 007 or 1e3 is a fine name
+_TEXT_KEYS = ("name", "label", "description", "baseline", "standard")  # 007 or 1e3 is a fine name
 _WORDS = {"true": True, "false": False, "null": None, "none": None, "~": None, "": None}
 _CURLY_QUOTES = "\u2018\u2019\u201c\u201d"
 
