@@ -87,6 +87,6 @@ def test_a_later_format_or_a_damaged_file_is_refused(tmp_path):
     (folder / "weights.safetensors").write_bytes(b"damaged")
     with pytest.raises(ValueError, match="cannot read the weights"):
         SavedAgent(env, folder)
-    (folder / "agent.json").write_text(json.dumps({"format_version": 3}))
+    (folder / "agent.json").write_text(json.dumps({"format_version": 99}))
     with pytest.raises(ValueError, match="upgrade fdcell"):
         SavedAgent(env, folder)

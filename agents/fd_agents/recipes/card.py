@@ -6,7 +6,7 @@ from typing import Any
 
 from fd_env.config import NETWORK_ID, TRACK_OPTIONS, CellConfig, NetworkConfig, config_from
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 CARD = "agent.json"
 _IN_VERSION_1 = ("ppo", "maskable_ppo", "a2c", "dqn", "sac", "td3")
 _SINCE_VERSION_2: dict[str, type] = {"play": dict, "wrappers": list}
@@ -28,7 +28,8 @@ def _written(card: dict[str, Any]) -> bytes:
     """A card in the oldest format that tells all of it, so that old releases open what they can."""
     card = {key: value for key, value in card.items() if value or key not in _SINCE_VERSION_2}
     plain = card["algorithm"] in _IN_VERSION_1 and not card.keys() & _SINCE_VERSION_2.keys()
-    card["format_version"] = 1 if plain else FORMAT_VERSION
+    around_agents = any(one.get("pettingzoo") for one in card.get("wrappers", ()))
+    card["format_version"] = 3 if around_agents else 1 if plain else 2
     return json.dumps(card, indent=1).encode() + b"\n"
 
 
@@ -49,6 +50,12 @@ def with_play(card: bytes, params: dict[str, Any]) -> bytes:
     return _written(entries | {"play": entries.get("play", {}) | params})
 
 
+def _wrapper(entry: dict[str, Any]) -> dict[str, Any]:
+    """What is needed of a wrapper's entry to put the wrapper on again."""
+    needed = {key: entry[key] for key in ("type", "params", "layers")}
+    return needed | ({"pettingzoo": True} if entry.get("pettingzoo") else {})
+
+
 def read_card(folder: Path) -> dict[str, Any]:
     """A folder's card, with its cell as a ``CellConfig``."""
     path = folder / CARD
@@ -57,8 +64,7 @@ def read_card(folder: Path) -> dict[str, Any]:
         if card["format_version"] not in range(1, FORMAT_VERSION + 1):
             raise ValueError(f"its format is version {card['format_version']}; upgrade fdcell")
         later = {key: kind(card.get(key, ())) for key, kind in _SINCE_VERSION_2.items()}
-        keys = ("type", "params", "layers")
-        later["wrappers"] = [{key: one[key] for key in keys} for one in later["wrappers"]]
+        later["wrappers"] = list(map(_wrapper, later["wrappers"]))
         learner = str(card.get("algorithm", "ppo"))
         return {**card, **later, "algorithm": learner, "cell": config_from(card["cell"])}
     except OSError as error:
