@@ -22,6 +22,7 @@ from fd_env.config import CellConfig, config_of
 from fd_env.core import check_keys, suggest
 
 _OUTCOME = "outcome-"  # starts the names of the outcome learner's shipped agents
+_BY_NAME_ONLY = "ppo-"  # starts the names of the leaderboard's PPO rows
 
 
 class SavedAgent:
@@ -143,6 +144,7 @@ def pretrained_folder(config: CellConfig, name: str | None, catch_up: float | No
     """The shipped agent of a name, or else the one that fits a cell best.
 
     ``outcome-NAME`` goes before ``NAME``, unless a ``catch_up`` asks for a shared network.
+    ``ppo-NAME`` is taken only by its name.
     """
 
     def rank(name: str) -> tuple[bool, int, str, bool]:
@@ -152,7 +154,8 @@ def pretrained_folder(config: CellConfig, name: str | None, catch_up: float | No
 
     names = pretrained_names()
     if name is None:
-        name = min((n for n in names if catch_up is None or not n.startswith(_OUTCOME)), key=rank)
+        left_out = _BY_NAME_ONLY if catch_up is None else (_BY_NAME_ONLY, _OUTCOME)
+        name = min((n for n in names if not n.startswith(left_out)), key=rank)
     elif name not in names:
         raise ValueError(f"no pretrained agent is named {name!r}; {suggest(name, names)}")
     return SHIPPED / name
