@@ -12,6 +12,8 @@ parts:
   - train-noisy
   - train-traffic
   - train-window
+  - train-office
+  - train-network
   - train-outcome-noisy
   - train-outcome-traffic
   - train-choices

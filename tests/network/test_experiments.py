@@ -100,7 +100,7 @@ def test_watch_films_the_floor(tmp_path):
         ("env: {grid: 2}\npolicies: [jsmp]", "set env_id to FDNetwork-v0"),
         ("policies: [tdd]", "TDD is for a network"),
         ("env_id: FDNetwork-v0\npolicies: [olla]", "OLLA is for a single cell"),
-        ("env_id: FDNetwork-v0\npolicies: [ppo]", "ppo is for a single cell"),
+        ("env_id: FDNetwork-v0\npolicies: [dqn]", "dqn is for a single cell"),
         ("env_id: FDNetwork-v0\npower_rules: [exact]", "is for a single cell"),
         ("env_id: FDNetwork-v0\npolicies: [{type: tdd, env: {grid: 2}}]", "same for every policy"),
     ],

@@ -39,6 +39,7 @@ class StockAgent:
         if shared := (weights := path / "weights.safetensors").is_file():
             require_bare(env, "The shared network")
             self._act = storage.load_network(weights, config, read_card(path)["width"])
+            self.per_cell = self._view.actions.in_network
         else:
             file = path / "model.zip" if path.is_dir() else path
             self._model = self._load(env, file, strict, statistics)

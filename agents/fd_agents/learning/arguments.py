@@ -112,5 +112,6 @@ def arguments_of(recipe: Recipe) -> dict[str, Any]:
         arguments["train_freq"] = tuple(arguments["train_freq"])
     # A batch must fit in a rollout. Off-policy, n_steps is the length of a return instead.
     if on_policy and "batch_size" in arguments.keys() - recipe.params.keys():
-        arguments["batch_size"] = min(arguments["batch_size"], arguments["n_steps"] * recipe.envs)
+        rollout = arguments["n_steps"] * recipe.envs * recipe.config.num_cells
+        arguments["batch_size"] = min(arguments["batch_size"], rollout)
     return arguments

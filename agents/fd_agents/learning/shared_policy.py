@@ -9,8 +9,8 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 from torch.distributions import Categorical
 
-from fd_agents.learning.network import PairNetwork
-from fd_env.config import CellConfig
+from fd_agents.learning.coupled_network import shared_network
+from fd_env.config import CellConfig, config_from
 from fd_env.spaces import actions_of, layout_of
 
 WIDTH = 32
@@ -20,7 +20,8 @@ class SharedPairPolicy(MaskableActorCriticPolicy):
     """Picks users and mode with ``PairNetwork``, and then, if the actions hold them, the powers.
 
     It learns from observations and rewards alone. Pass the cell in ``policy_kwargs``, as
-    ``{"cell": env.unwrapped.config}``; ``"width"`` sets the size of the hidden layers.
+    ``{"cell": env.unwrapped.config}``; ``"width"`` sets the size of the hidden layers. In a
+    network it is the policy of one cell, which all cells share.
     """
 
     def __init__(
@@ -33,7 +34,7 @@ class SharedPairPolicy(MaskableActorCriticPolicy):
         use_sde: bool = False,
         **kwargs: Any,
     ) -> None:
-        self.cell = cell if isinstance(cell, CellConfig) else CellConfig(**(cell or {}))
+        self.cell = cell if isinstance(cell, CellConfig) else config_from(cell or {})
         self.width = width
         if use_sde or isinstance(action_space, spaces.Box):
             raise ValueError(
@@ -51,7 +52,7 @@ class SharedPairPolicy(MaskableActorCriticPolicy):
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.network = PairNetwork(self.cell, self.width)
+        self.network = shared_network(self.cell, self.width)
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
@@ -75,11 +76,11 @@ class SharedPairPolicy(MaskableActorCriticPolicy):
         taken = choice.sample() if given is None else given[:, 0]
         log_probability, entropy = choice.log_prob(taken), choice.entropy()
         if self.network.power is not None:
-            logits, paired = self.network.power_logits(scores.pairs, taken)
+            logits, used = self.network.power_logits(scores, taken)
             power: Any = Categorical(logits=logits, validate_args=False)
             levels = power.sample() if given is None else given[:, 1:]
-            log_probability = log_probability + paired * power.log_prob(levels).sum(1)
-            entropy = entropy + paired * power.entropy().sum(1)
+            log_probability = log_probability + (used * power.log_prob(levels)).sum(1)
+            entropy = entropy + (used * power.entropy()).sum(1)
             taken = torch.cat([taken[:, None], levels], 1)
         return taken, scores.value[:, None], log_probability, entropy
 

@@ -10,6 +10,7 @@ import torch
 from safetensors import SafetensorError
 from stable_baselines3.common.save_util import load_from_zip_file
 
+from fd_agents.learning.coupled_network import shared_network
 from fd_agents.learning.network import PairNetwork
 from fd_env.config import CellConfig
 from fd_env.core import Array
@@ -31,7 +32,7 @@ def network_files(archive: bytes) -> dict[str, bytes]:
 def load_network(path: Path, config: CellConfig, width: int) -> Act:
     """Saved weights of the shared network, laid out for this cell."""
     with torch.random.fork_rng(devices=[]):  # building it must not move the caller's generator
-        network = PairNetwork(config, width)
+        network = shared_network(config, width)
     try:
         network.load_state_dict(safetensors.torch.load(path.read_bytes()))
     except (OSError, SafetensorError) as error:

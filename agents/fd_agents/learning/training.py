@@ -25,7 +25,7 @@ from fd_agents.learning.shared_policy import WIDTH, SharedPairPolicy
 from fd_agents.learning.storage import network_files
 from fd_agents.learning.vec_env import FDCellVecEnv
 from fd_agents.recipes import ALGORITHMS, Files, Learner, Recipe, Stage, twins_of
-from fd_env.config import CellConfig
+from fd_env.config import CellConfig, env_id_of
 from fd_env.core import OptionError
 from fd_env.spaces import actions_of, layout_of
 
@@ -85,10 +85,17 @@ class _RateAtStart(BaseCallback):
         return True
 
 
+def _samples(recipe: Recipe, steps: int) -> int:
+    """A number of env steps as Stable-Baselines3 counts them: once for each cell."""
+    return steps * recipe.config.num_cells
+
+
 def _make_env(recipe: Recipe, gamma: float) -> VecEnv:
     on_policy = ALGORITHMS[recipe.algorithm].on_policy
     options = recipe.training_cell(None if on_policy else _OFF_POLICY_SLOTS).model_dump()
-    cells = FDCellVecEnv("FDCell-v0", recipe.envs, wrappers=recipe.wrappers, **options)
+    cells = FDCellVecEnv(
+        env_id_of(recipe.config), recipe.envs, wrappers=recipe.wrappers, per_cell=True, **options
+    )
     return _CentredRewards(VecMonitor(cells), gamma)
 
 
@@ -172,10 +179,11 @@ def train_stage(recipe: Recipe, checkpoint: Files, stage: Stage) -> tuple[Any, F
     model.set_random_seed(_model_seed(stage.seed))
     model.env.unwrapped.seed(stage.seed, twins_of(recipe))
     model.set_logger(configure(str(stage.logs), ["tensorboard"]))
+    total, until = _samples(recipe, recipe.steps), _samples(recipe, stage.until)
     with contextlib.suppress(_StageOverError):
         model.learn(
-            recipe.steps - model.num_timesteps,
-            callback=[_StopAt(stage.until), _RateAtStart(recipe.steps)],
+            total - model.num_timesteps,
+            callback=[_StopAt(until), _RateAtStart(total)],
             log_interval=1 if ALGORITHMS[recipe.algorithm].on_policy else recipe.envs,
             reset_num_timesteps=False,
         )
@@ -190,13 +198,14 @@ def train_stage(recipe: Recipe, checkpoint: Files, stage: Stage) -> tuple[Any, F
 
 
 class StableBaselines(Learner):
-    """One of ``ALGORITHMS``."""
+    """One of ``ALGORITHMS``. In a network, all cells share one policy and each has its reward."""
 
     play_params = PLAY_PARAMS
 
     def __init__(self, name: str) -> None:
         algorithm = ALGORITHMS[name]
         self.actions, self.steps, self.envs = algorithm.actions, algorithm.steps, algorithm.envs
+        self.runs_in = ("cell", "network") if algorithm.on_policy else ("cell",)
 
     def check(self, recipe: Recipe, tested: CellConfig) -> None:
         check_recipe(recipe, tested)
@@ -206,7 +215,7 @@ class StableBaselines(Learner):
 
     def train(self, recipe: Recipe, checkpoint: Files, stage: Stage) -> tuple[Files, int]:
         model, checkpoint = train_stage(recipe, checkpoint, stage)
-        return checkpoint, model.num_timesteps
+        return checkpoint, model.num_timesteps // recipe.config.num_cells
 
     def export(self, recipe: Recipe, checkpoint: Files) -> Files:
         """A shared network is also saved without any pickle."""

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from fd_agents.recipes.learner import Recipe
 from fd_agents.wrapping import wrapping_of
-from fd_env.config import CellConfig
+from fd_env.config import CellConfig, NetworkConfig
 
 
 class Algorithm(NamedTuple):
@@ -76,6 +76,8 @@ def default_params(algorithm: str, shared: bool, config: CellConfig) -> dict[str
 
 def twins_of(recipe: Recipe) -> int:
     """How many neighbouring envs share a seed; see ``fd_agents.learning.twins``."""
+    if isinstance(recipe.config, NetworkConfig):  # neighbouring rows are cells of one network
+        return 1
     algorithm = ALGORITHMS[recipe.algorithm]
     helps = lasting(recipe.config) and algorithm.on_policy and not algorithm.recurrent
     return 4 if helps and recipe.envs % 4 == 0 else 1

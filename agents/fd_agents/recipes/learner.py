@@ -22,8 +22,10 @@ class Recipe(NamedTuple):
     params: dict[str, Any]
     """The learner's arguments, those for play time included."""
     steps: int
+    """Slots, summed over the envs. In a network, one step is a slot of all its cells."""
     stages: int
     envs: int
+    """Cells, or whole networks, that step together."""
     episode_slots: int | None
     anneal: bool
     wrappers: Named = ()

@@ -1,0 +1,10 @@
+format_version: 1
+description: >-
+  Retrain the pretrained agents 'ppo-office'.
+  Their prices move with the larger step that the rivals in benchmark-office need to be fair.
+env_id: FDCellOffice-v0
+bound: false
+policies:
+  - name: ppo
+    env: {fairness_step: 1.4}
+    train: {steps: 1.5e6, seeds: 3, checkpoints: 3, episode_slots: 300}
