@@ -7,6 +7,13 @@ from fd_env.config.data.held import is_label
 from fd_env.config.data.rate_tables import MAX_RATE_STEPS, RATE_MODELS
 from fd_env.config.data.traces import FORMAT_VERSION, USUAL_GAINS_DB
 from fd_env.config.data.tracks import Tracks
+from fd_env.config.frame_options import (
+    JITTER_CUT,
+    frame_period_ms,
+    mean_frame_bits,
+    most_frames,
+    queue_room,
+)
 from fd_env.config.limits import check_size
 from fd_env.config.network import (
     ENV_IDS,

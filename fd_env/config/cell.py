@@ -1,6 +1,7 @@
 """``CellConfig``: the options of a cell, checked together once."""
 
 import os
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from fd_env.config.channel_options import (
 from fd_env.config.conflicts import check_conflicts
 from fd_env.config.data.tracks import Tracks
 from fd_env.config.doubts import dumped, marks, warn_of_doubts
+from fd_env.config.frame_options import FRAME_OPTIONS
 from fd_env.config.options import Options
 from fd_env.config.track_options import TRACK_OPTIONS
 from fd_env.core import (
@@ -20,6 +22,12 @@ from fd_env.core import (
 )
 from fd_env.files import is_table
 
+_LATER_OPTIONS: dict[str, Callable[[Options, str], bool]] = {
+    **dict.fromkeys(TRACK_OPTIONS, lambda config, name: getattr(config, name) is not None),
+    **dict.fromkeys(FRAME_OPTIONS, lambda config, name: config.has_frames),
+}
+"""The options that an earlier release would refuse, and whether a config uses each."""
+
 
 class CellConfig(Options):
     """The options of a cell: keywords of ``gym.make``, and keys of ``env:`` in an experiment."""
@@ -27,8 +35,8 @@ class CellConfig(Options):
     def __init__(self, **options: Any) -> None:
         self._fill(options)
         left_out = CellConfig.model_fields.keys() - options.keys()
-        # An agent's card lacks the trace, and any dump may lack the track options.
-        is_dump = left_out <= {"channel_trace", "trace_episodes", *TRACK_OPTIONS}
+        # An agent's card lacks the trace, and any dump may lack the later options.
+        is_dump = left_out <= {"channel_trace", "trace_episodes", *_LATER_OPTIONS}
         warn_of_doubts(self, known=dumped if is_dump else ())
 
     def _fill(self, options: dict[str, Any]) -> None:
@@ -62,11 +70,12 @@ class CellConfig(Options):
     def model_dump(self, **how: Any) -> dict[str, Any]:
         """The options as a dict, from which the config is rebuilt without its warnings.
 
-        A track option is left out unless it is used, so that earlier releases read the dict too.
+        A later option is left out unless it is used, so that earlier releases read the dict too.
         """
         dumped.update(marks(self))
         options = super().model_dump(**how)
-        return {k: v for k, v in options.items() if v is not None or k not in TRACK_OPTIONS}
+        unused = {name for name, used in _LATER_OPTIONS.items() if not used(self, name)}
+        return {name: value for name, value in options.items() if name not in unused}
 
 
 def _plain(value: Any) -> Any:

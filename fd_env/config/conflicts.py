@@ -9,6 +9,7 @@ from fd_env.config.channel_options import (
 )
 from fd_env.config.data.traces import Trace, read_trace, usable_episodes
 from fd_env.config.data.tracks import Tracks
+from fd_env.config.frame_options import check_frames
 from fd_env.config.options import MAX_USERS, Options
 from fd_env.config.track_options import TRACK_OPTIONS
 from fd_env.core import (
@@ -30,6 +31,7 @@ def check_conflicts(config: Options) -> None:
     if config.weights is not None and any(len(row) != users for row in config.weights):
         raise OptionError(("weights",), f"must have shape (2, {users}): uplinks, then downlinks")
     _check_demands(config.demands, len(config.modes) > 1, config.window_slots, config.episode_slots)
+    check_frames(config)
     if config.rate_table and config.min_rate >= (top := config.rate_table[-1][1]):
         raise OptionError(("min_rate",), f"no link could be served; keep it below {top}")
     if config.channel_params and config.channel_model in CHANNEL_MODELS:

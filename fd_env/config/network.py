@@ -77,6 +77,9 @@ class NetworkConfig(CellConfig):
         if self.actions not in self.action_kinds:
             problem = f"{_REFUSED['power']}; choose multi_discrete or continuous"
             raise OptionError(("actions",), problem)
+        if self.has_frames and self.reward == "difference":
+            problem = "difference counts the rates that others lose, not frames; choose own or team"
+            raise OptionError(("reward",), problem)
         if self.floor == "3gpp":
             self._fix_office(options)
         if self.num_nodes > MAX_NODES:

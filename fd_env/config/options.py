@@ -33,11 +33,14 @@ from fd_env.core import (
 
 MAX_USERS = 128
 MAX_POWER_LEVELS = 1001
+MAX_QUEUE = 10_000
 _THERMAL_NOISE_DBM_PER_HZ = -174.0
 _UPDATE_M = 0.1  # far below the 4 to 10 m over which mean gains are correlated
 
 Rows = tuple[tuple[Real, Real], ...]
 Weights = tuple[Annotated[Real, Field(ge=0, le=1)], ...]
+Deadline = Annotated[Real, Field(gt=0, le=10_000)]
+TrafficKind = Literal["full_buffer", "poisson", "bursty", "frames"]
 
 
 class Options(BaseModel):
@@ -131,7 +134,7 @@ class Options(BaseModel):
     """Utility is rho * downlink rate + (1 - rho) * uplink rate."""
 
     weights: tuple[Weights, Weights] | None = None
-    """Air-time demands, shape (2, K): uplinks, then downlinks. 1/(2K) each by default."""
+    """Air-time demands, shape (2, K): uplinks, then downlinks; 1/(2K) each, or 0 with frames."""
     min_rate: Real = Field(0.0, ge=0, le=100)
     """A scheduled link earns air-time only at a rate above this, in bit/s/Hz."""
     fairness_step: Real = Field(0.4, ge=0, le=1000)
@@ -155,15 +158,15 @@ class Options(BaseModel):
     backoffs_db: tuple[Annotated[Real, Field(ge=0, le=60)], ...] = Field((0.0,), max_length=16)
     """The back-offs that an action chooses from: rates are picked for an SINR this much lower."""
 
-    traffic: Annotated[Literal["full_buffer", "poisson", "bursty"], AnyCase] = "full_buffer"
-    """How packets arrive; with full_buffer there are no queues."""
+    traffic: Annotated[TrafficKind, AnyCase] = "full_buffer"
+    """How packets arrive, or video frames with deadlines; with full_buffer there are no queues."""
     load_mbps: Real = Field(60.0, ge=0, le=1e5)
     """Mean traffic offered to the whole cell."""
     downlink_share: Real = Field(0.5, ge=0, le=1)
     """Share of that traffic on the downlinks."""
     packet_bits: Whole = Field(12_000, ge=8, le=10**9)
     """Size of a packet."""
-    queue_packets: Whole = Field(100, ge=1, le=10_000)
+    queue_packets: Whole = Field(100, ge=1, le=MAX_QUEUE)
     """Room in each link's queue; a packet that finds it full is dropped."""
     burst_slots: Real = Field(20.0, ge=1)
     """Mean length of a burst."""
@@ -173,6 +176,12 @@ class Options(BaseModel):
     """Reward lost in each slot for each packet left waiting."""
     drop_weight: Real = Field(0.0, ge=0)
     """Reward lost for each dropped packet."""
+    frame_rate_hz: Real = Field(60.0, ge=0.01, le=1000)
+    """Video frames in a second on each link."""
+    jitter_ms: Real = Field(2.0, ge=0)
+    """Standard deviation of a downlink frame's arrival, which is cut at twice this."""
+    deadline_ms: tuple[Deadline, Deadline] = (10.0, 10.0)
+    """The time from a frame's arrival until it is late: one number, or (uplink, downlink)."""
 
     window_slots: Whole | None = Field(None, ge=1)
     """The demands hold in each consecutive window of this many slots."""
@@ -206,15 +215,23 @@ class Options(BaseModel):
         return self.traffic != "full_buffer"
 
     @property
+    def has_frames(self) -> bool:
+        """Whether the queues hold video frames, which have deadlines."""
+        return self.traffic == "frames"
+
+    @property
     def reported_modes(self) -> tuple[Mode, ...]:
         """The modes that ``info["mode_shares"]`` has an entry for, in its order."""
         return tuple(mode for mode in MODES if mode.default or mode.name in self.modes)
 
     @property
     def demands(self) -> Floats:
-        """``weights`` as a (2, K) array, with the default filled in."""
+        """``weights`` as a (2, K) array, with the default filled in.
+
+        Video asks for its frames and not for air-time, so that a scheduler may give a frame up.
+        """
         if self.weights is None:
-            return np.full((2, self.num_users), 0.5 / self.num_users)
+            return np.full((2, self.num_users), 0.0 if self.has_frames else 0.5 / self.num_users)
         return np.array(self.weights, dtype=np.float64)
 
     @property
@@ -274,6 +291,13 @@ class Options(BaseModel):
         raise ValueError(
             f"must be exact, binary, paper, or 2 to {MAX_POWER_LEVELS} levels; got {value!r}"
         )
+
+    @field_validator("deadline_ms", mode="before")
+    @classmethod
+    def _one_for_each_direction(cls, value: Any) -> Any:
+        if isinstance(value, list) and len(value) != 2:
+            raise ValueError(f"must be one number, or (uplink, downlink); got {value!r:.80}")
+        return value if isinstance(value, list) else [value, value]
 
     @field_validator("backoffs_db", mode="before")
     @classmethod

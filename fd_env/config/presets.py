@@ -43,4 +43,15 @@ PRESETS: dict[str, dict[str, Any]] = {
         "udi_knowledge": "average",
         "backoffs_db": (0, 3, 6, 9, 12),
     },
+    "FDCellDeadline-v0": {
+        "rate_model": "lte",
+        "si_cancellation_db": 80,
+        "speed_kmh": 3,
+        "carrier_ghz": 3.5,
+        "slot_ms": 0.5,
+        "traffic": "frames",
+        "load_mbps": 81,
+        "downlink_share": 0.6,
+        "fairness_step": 0,
+    },
 }

@@ -2,7 +2,7 @@
 
 from fd_env.core.arrays import Array, Bools, Floats, Ints, Record
 from fd_env.core.decibels import from_db, to_db
-from fd_env.core.draws import load, normal, normals, poisson, states_of, store, uniform
+from fd_env.core.draws import Sfc64State, load, normal, normals, poisson, states_of, store, uniform
 from fd_env.core.links import (
     by_choice,
     join_gains,

@@ -23,6 +23,7 @@ class Stream(IntEnum):
     BURSTS = 4
     MODEL = 5
     MOTION = 6
+    FRAMES = 7
 
 
 class Episode(NamedTuple):

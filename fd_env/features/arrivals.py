@@ -1,4 +1,4 @@
-"""How packets arrive. Each value of the option ``traffic`` has a class in ``_KINDS``."""
+"""How packets and frames arrive. Each value of the option ``traffic`` has a class in ``_KINDS``."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,16 +6,19 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fd_env.compiled import kernel
-from fd_env.config import CellConfig
+from fd_env.compiled import inline, kernel, record_type, subroutine
+from fd_env.config import JITTER_CUT, CellConfig, frame_period_ms, mean_frame_bits, most_frames
 from fd_env.core import (
     Array,
     Bools,
     Episode,
     Floats,
     Ints,
+    Record,
+    Sfc64State,
     Stream,
     load,
+    normal,
     poisson,
     states_of,
     store,
@@ -66,8 +69,8 @@ def _count(states: Array, means: Floats, chances_of_none: Floats, out: Ints, bus
 class Arrivals(Protocol):
     """One episode's arrivals for the links of N cells."""
 
-    def next(self) -> Ints:
-        """The packets (N, 2K) that arrive before the next slot."""
+    def next(self) -> Array:
+        """What arrives before the next slot: the packets (N, 2K), or a list of frames."""
 
 
 class Poisson:
@@ -112,9 +115,105 @@ class Bursty(Poisson):
         return block
 
 
+_SIZE_DEVIATION, _SIZE_CUT = 0.105, 0.5  # shares of the mean size: TR 38.838, Table 5.1.1.1-1
+ARRIVAL = record_type([("cell", "i4"), ("link", "i4"), ("bits", "i8"), ("due", "i8")])
+"""A frame. Slot ``due`` is the first that ends after its deadline."""
+_SOURCE = record_type([(name, "f8") for name in ("bits", "period", "jitter", "deadline")])
+"""A link's mean size, and its times in slots."""
+_CLOCK = record_type([("tick", "f8"), ("arrival", "f8")])
+"""When a link's next frame would arrive without jitter, and when it does."""
+
+
+@subroutine
+def _cut_normal(state: Sfc64State, cut: float) -> tuple[float, Sfc64State]:
+    while True:
+        value, state = normal(state)
+        if abs(value) <= cut:
+            return value, state
+
+
+@inline
+def _tick(clock: Record, source: Record, state: Sfc64State) -> Sfc64State:
+    """Move a link's clock on to its next frame."""
+    offset, state = _cut_normal(state, JITTER_CUT)
+    clock.tick += source.period
+    clock.arrival = clock.tick + source.jitter * offset
+    return state
+
+
+@kernel
+def _start_clocks(states: Array, sources: Array, clocks: Array) -> None:
+    """Give each link a phase, and pass over the frames whose first slot would be before slot 0."""
+    for n in range(len(clocks)):
+        state = load(states, n)
+        for link in range(len(sources)):
+            clock, source = clocks[n, link], sources[link]
+            phase, state = uniform(state)
+            clock.tick, clock.arrival = (phase - 3.0) * source.period - 1.0, -1.0
+            while clock.arrival <= -1.0:
+                state = _tick(clock, source, state)
+            if source.bits == 0.0:
+                clock.arrival = np.inf
+        store(states, n, state)
+
+
+@kernel
+def _list_frames(
+    states: Array, sources: Array, clocks: Array, first: int, out: Array, ends: Ints
+) -> None:
+    """List the frames of each slot from ``first`` on, and write where each slot's list ends."""
+    count = 0
+    for row in range(len(ends)):
+        for n in range(len(clocks)):
+            for link in range(len(sources)):
+                clock, source = clocks[n, link], sources[link]
+                while clock.arrival <= first + row:
+                    size, state = _cut_normal(load(states, n), _SIZE_CUT / _SIZE_DEVIATION)
+                    frame, count = out[count], count + 1
+                    frame.cell, frame.link = n, link
+                    frame.bits = round(source.bits * (1.0 + _SIZE_DEVIATION * size))
+                    frame.due = math.floor(clock.arrival + source.deadline)
+                    store(states, n, _tick(clock, source, state))
+        ends[row] = count
+
+
+class Frames:
+    """Video: each link's frames follow a clock with its own phase, and a downlink's have jitter.
+
+    A frame can use the slots that lie wholly between its arrival and its deadline.
+    """
+
+    def __init__(self, config: CellConfig, episodes: Sequence[Episode]) -> None:
+        users, slot_ms = config.num_users, config.slot_ms
+        self._sources = np.zeros(2 * users, _SOURCE)
+        self._sources["bits"] = np.repeat(mean_frame_bits(config), users)
+        self._sources["period"] = frame_period_ms(config) / slot_ms
+        self._sources["jitter"][users:] = config.jitter_ms / slot_ms
+        self._sources["deadline"] = np.repeat(config.deadline_ms, users) / slot_ms
+        self._states = states_of(episodes, Stream.FRAMES)
+        self._clocks = np.zeros((len(episodes), 2 * users), _CLOCK)
+        _start_clocks(self._states, self._sources, self._clocks)
+        in_a_slot = self._clocks.size * most_frames(config, slot_ms)
+        slots = min(max(_BLOCK_COUNTS // in_a_slot, 1), _BLOCK_SLOTS)
+        self._room = self._clocks.size * most_frames(config, (slots + 1) * slot_ms)
+        self._ends, self._now = np.zeros(slots, np.int64), 0
+
+    def next(self) -> Array:
+        """An ``ARRIVAL`` for each frame whose first slot is the next."""
+        row = self._now % len(self._ends)
+        if row == 0:
+            self._block = np.empty(self._room, ARRIVAL)
+            drawn = self._states, self._sources, self._clocks
+            _list_frames(*drawn, self._now, self._block, self._ends)
+            self._bounds = [0, *self._ends.tolist()]
+        self._now += 1
+        return self._block[self._bounds[row] : self._bounds[row + 1]]
+
+
 _KINDS: dict[str, Callable[[CellConfig, Sequence[Episode]], Arrivals]] = {
     "poisson": Poisson,
     "bursty": Bursty,
+    "frames": Frames,
 }
 
 

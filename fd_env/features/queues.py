@@ -21,6 +21,7 @@ TALLY = record_type([("waiting", "i8"), ("dropped", "i8"), ("cost", "f8")])
 _LOOK_AHEAD = 6  # cells: about the time that memory takes to answer
 BACKLOG_KNEE = 30.0  # in slots at 1 bit/s/Hz
 AGE_KNEE = 60.0  # in slots
+ROUNDING_BITS = 1e-6  # added to what a slot carries before that is cut to whole bits
 
 # Delays are kept in a histogram, so memory does not grow with the episode. Bins are one slot wide
 # up to 512 slots and 0.5% wide from there to the longest episode.
@@ -44,6 +45,16 @@ def _next(place: int, ring: Array) -> int:
     return place + 1 if place + 1 < len(ring) else 0
 
 
+@inline
+def append(queue: Record, ring: Array, now: int, packets: int) -> None:
+    """Put a batch of packets at the end of a queue."""
+    batch = ring[np.uint64(queue.tail)]
+    batch.born, batch.packets = now, packets
+    queue.tail = _next(queue.tail, ring)
+    queue.head_born = queue.head_born if queue.packets else now
+    queue.packets += packets
+
+
 @kernel
 def admit(
     queues: Array,
@@ -65,11 +76,7 @@ def admit(
             if count:
                 kept = min(count, room - queue.packets)
                 if kept:
-                    batch = rings[n, link, np.uint64(queue.tail)]
-                    batch.born, batch.packets = now, kept
-                    queue.tail = _next(queue.tail, rings[n, link])
-                queue.head_born = queue.head_born if queue.packets else now
-                queue.packets += kept
+                    append(queue, rings[n, link], now, kept)
                 queue.queued_bits += kept * packet_bits
                 queue.arrived_bits += count * packet_bits
                 queue.dropped_bits += (count - kept) * packet_bits
@@ -79,16 +86,18 @@ def admit(
 
 
 @inline
-def _drain(
-    queue: Record, tally: Record, ring: Array, delays: Floats, sizes: Record, now: int, rate: float
-) -> float:
-    """Send from one queue. Returns the rate of the bits that were there to send."""
-    bits = min(queue.queued_bits, int(rate * sizes.slot_bits + 1e-6))
+def take_bits(queue: Record, slot_bits: float, rate: float) -> float:
+    """Send bits from one queue. Returns the rate of those that were there to send."""
+    bits = min(queue.queued_bits, int(rate * slot_bits + ROUNDING_BITS))
     queue.queued_bits -= bits
     queue.sent_bits += bits
-    finished = queue.packets - (queue.queued_bits + sizes.packet_bits - 1) // sizes.packet_bits
+    return float(bits / slot_bits)
+
+
+@inline
+def finish(queue: Record, ring: Array, delays: Floats, now: int, finished: int) -> None:
+    """Take the oldest packets out of a queue at the end of this slot, and count their delays."""
     queue.packets -= finished
-    tally.waiting -= finished
     while finished:
         batch = ring[np.uint64(queue.head)]
         packets, delay = min(finished, int(batch.packets)), now + 1 - int(batch.born)
@@ -97,7 +106,17 @@ def _drain(
         batch.packets, finished = batch.packets - packets, finished - packets
         queue.head = queue.head if batch.packets else _next(queue.head, ring)
     queue.head_born = ring[np.uint64(queue.head)].born
-    return float(bits / sizes.slot_bits)
+
+
+@inline
+def _drain(
+    queue: Record, tally: Record, ring: Array, delays: Floats, sizes: Record, now: int, rate: float
+) -> float:
+    rate = take_bits(queue, sizes.slot_bits, rate)
+    finished = queue.packets - (queue.queued_bits + sizes.packet_bits - 1) // sizes.packet_bits
+    tally.waiting -= finished
+    finish(queue, ring, delays, now, finished)
+    return rate
 
 
 @kernel

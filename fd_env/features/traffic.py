@@ -1,10 +1,11 @@
 """Traffic: packets that arrive, wait in queues, and cost reward while they do."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from fd_env.config import CellConfig
+from fd_env.config import CellConfig, queue_room
 from fd_env.core import SQUASH_LIMIT, Array, Block, Episode, Floats, Ints, by_choice
 from fd_env.features import queues
 from fd_env.features.arrivals import arrivals_of
@@ -23,26 +24,26 @@ def cap_rates(rates: Floats, table: Ints, backlog: Floats) -> Floats:
     return capped
 
 
-class Traffic(Feature):
-    """An empty queue sends nothing, so it earns nothing, and it is owed no air-time."""
+class Queues(Feature):
+    """An empty queue sends nothing, so it earns nothing, and it is owed no air-time.
+
+    ``batch`` is the record of what arrives together, which waits in a queue's ring.
+    """
 
     def __init__(
-        self, config: CellConfig, episodes: Sequence[Episode], mean: Floats, ledger: Ledger
+        self,
+        config: CellConfig,
+        episodes: Sequence[Episode],
+        mean: Floats,
+        ledger: Ledger,
+        batch: np.dtype[Any],
     ) -> None:
         super().__init__(config, episodes, mean, ledger)
-        shape = (len(episodes), 2 * config.num_users)
-        self._arrivals, self._weights = arrivals_of(config, episodes), config.demands.ravel()
-        self._queues = np.zeros(shape, queues.QUEUE)
-        sizes = config.packet_bits, bits_per_slot(config), config.queue_packets
-        self._sizes = np.array([sizes], queues.SIZES)
-        self._rings = np.zeros((*shape, config.queue_packets), queues.BATCH)
+        shape, room = (len(episodes), 2 * config.num_users), queue_room(config)
+        self._weights, self._now = config.demands.ravel(), 0
+        self._queues, self._rings = np.zeros(shape, queues.QUEUE), np.zeros((*shape, room), batch)
+        self._sizes = np.array([(config.packet_bits, bits_per_slot(config), room)], queues.SIZES)
         self._delays = np.zeros((len(episodes), queues.bin_of(config.episode_slots + 1) + 1))
-        self._tallies, self._now = np.zeros(len(episodes), queues.TALLY), 0
-        self._admit()
-
-    @staticmethod
-    def wanted(config: CellConfig) -> bool:
-        return config.has_queues
 
     @staticmethod
     def blocks(config: CellConfig) -> list[Block]:
@@ -54,17 +55,6 @@ class Traffic(Feature):
 
     def observe(self, out: Array, first: int) -> None:
         queues.observe(self._queues, self._sizes, self._now, out, first)
-
-    def deliver(self, slots: Array, gains: Floats) -> None:
-        kept = self._queues, self._tallies, self._rings, self._delays
-        queues.send(*kept, slots, self._sizes, self._now)
-
-    def close_slot(self, rewards: Floats) -> None:
-        config = self.config
-        queues.charge(self._tallies, config.delay_weight, config.drop_weight, rewards)
-        self._now += 1
-        if self._now < config.episode_slots:
-            self._admit()
 
     def usable(self, rates: Floats, table: Array) -> Floats:
         return cap_rates(rates, table, self._queues["queued_bits"] / bits_per_slot(self.config))
@@ -79,9 +69,38 @@ class Traffic(Feature):
         return {
             "delay_mean_ms": means * self.config.slot_ms,
             "delay_p95_ms": p95 * self.config.slot_ms,
-            "queue_cost": self._tallies["cost"] / self._now,
             **{name: self._queues[name].reshape(count, 2, -1).copy() for name in queues.TOTALS},
         }
+
+
+class Traffic(Queues):
+    """Packets of one size, which are dropped if they find their queue full."""
+
+    def __init__(
+        self, config: CellConfig, episodes: Sequence[Episode], mean: Floats, ledger: Ledger
+    ) -> None:
+        super().__init__(config, episodes, mean, ledger, queues.BATCH)
+        self._arrivals = arrivals_of(config, episodes)
+        self._tallies = np.zeros(len(episodes), queues.TALLY)
+        self._admit()
+
+    @staticmethod
+    def wanted(config: CellConfig) -> bool:
+        return config.has_queues and not config.has_frames
+
+    def deliver(self, slots: Array, gains: Floats) -> None:
+        kept = self._queues, self._tallies, self._rings, self._delays
+        queues.send(*kept, slots, self._sizes, self._now)
+
+    def close_slot(self, rewards: Floats) -> None:
+        config = self.config
+        queues.charge(self._tallies, config.delay_weight, config.drop_weight, rewards)
+        self._now += 1
+        if self._now < config.episode_slots:
+            self._admit()
+
+    def totals(self) -> dict[str, Array]:
+        return super().totals() | {"queue_cost": self._tallies["cost"] / self._now}
 
     def _admit(self) -> None:
         queues.admit(

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import fd_agents
+from fd_agents import Greedy
+from fd_agents.policy import slot_type_of
 from fd_agents.slots.slot import Slot, View
 from fd_agents.slots.ties import argmax
 
@@ -70,3 +72,46 @@ def test_what_would_index_outside_an_array_is_refused():
         slot.allowed(slot.rates[:, :5])
     with pytest.raises(ValueError, match="scores must have shape"):
         slot.best(np.zeros((3, 20, 32)))
+
+
+@pytest.mark.parametrize(
+    ("env_id", "options"),
+    [
+        ("FDCellDeadline-v0", {}),
+        ("FDCellDeadline-v0", {"rate_model": "shannon", "deadline_ms": 30, "load_mbps": 150}),
+        ("FDNetwork-v0", {"traffic": "frames", "grid": (1, 2), "load_mbps": 40}),
+    ],
+)
+def test_the_bonus_for_finishing_enters_both_searches_alike(env_id, options):
+    env, rng, changed = gym.make_vec(env_id, 8, **options), np.random.default_rng(0), 0
+    policy, (observations, _) = Greedy(env), env.reset(seed=0)
+    for _ in range(60):
+        slot = slot_type_of(policy)(policy, observations.reshape(-1, policy.layout.size))
+        weights, prices, bonuses = rng.normal(1, 1, (3, len(slot.observations), 12))
+        found = slot.best_weighted(weights, prices, finishing=9 * bonuses)
+        scores = slot.weighted(weights, prices, finishing=9 * bonuses)
+        np.testing.assert_array_equal(found, slot.best(scores))
+        changed += np.count_nonzero(found != slot.best_weighted(weights, prices))
+        observations = env.step(policy.predict(observations)[0])[0]
+    assert changed > 10
+
+
+def test_the_bonus_is_paid_exactly_when_the_env_completes_a_frame():
+    """Frames of about 60 bits, in slots of 21 bits, often end on a slot's last bit."""
+    cell = {"rate_model": [(0, 0.7)], "bandwidth_mhz": 0.06, "load_mbps": 0.0216, "num_users": 3}
+    env = gym.make_vec("FDCellDeadline-v0", 16, downlink_share=0.5, **cell)
+    policy, (observations, _), exact = Greedy(env), env.reset(seed=0), 0
+    for _ in range(300):
+        slot, none = Slot(policy, observations), np.zeros((16, 6))
+        choices = slot.best_weighted(1.0, finishing=9.0)
+        promised = slot.weighted(none, none, finishing=1.0)[np.arange(16), choices]
+        exact += np.count_nonzero(np.isclose(slot.finishing_rates, 0.7))
+        observations, rewards, *_ = env.step(choices)
+        np.testing.assert_array_equal(rewards, promised)
+    assert exact > 20
+
+
+def test_finishing_is_refused_without_frames():
+    env = gym.make_vec("FDCellTraffic-v0", 1)
+    with pytest.raises(ValueError, match="finishing needs frames"):
+        Slot(Greedy(env), env.reset(seed=0)[0]).best_weighted(1.0, finishing=1.0)

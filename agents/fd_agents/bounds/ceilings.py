@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from fd_agents.bounds.dual import upper_bound
+from fd_agents.bounds.frames import frame_ceiling
 from fd_agents.bounds.queues import queue_ceiling
 from fd_agents.bounds.scope import ceiling_coverage, check_episode, lacks_ceiling
 from fd_agents.bounds.windows import window_ceiling
@@ -26,7 +27,9 @@ def ceiling(env: Any, seed: int) -> Ceiling:
     check_episode(config, seed)
     if lacks_ceiling(config):
         raise ValueError("a network with queues or windows has no ceiling; use a single cell")
-    if config.has_queues:
+    if config.has_frames:
+        objective = frame_ceiling(config, int(seed))
+    elif config.has_queues:
         objective = queue_ceiling(config, int(seed))
     elif config.window_slots is not None:
         objective = window_ceiling(config, int(seed), config.window_slots)

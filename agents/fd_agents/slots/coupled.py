@@ -64,8 +64,14 @@ class CoupledSlot(Slot):
         powers, rates = plans[0] if len(plans) == 1 else np.concatenate(plans, axis=3)
         return powers, rates
 
-    def best_weighted(self, weights: Floats | float, prices: Floats | float = 0.0) -> Ints:
-        return self.best(self.weighted(*self._terms(weights, prices)))
+    def best_weighted(
+        self,
+        weights: Floats | float,
+        prices: Floats | float = 0.0,
+        finishing: Floats | float | None = None,
+    ) -> Ints:
+        terms = self._terms(weights, prices)
+        return self.best(self.weighted(terms[0], terms[1], finishing))
 
     def allowed_choices(self) -> Bools:
         """The choices that the env's mask allows, with silence last."""

@@ -3,6 +3,8 @@
 A *candidate* is a choice that the window's mask allows and that repeats no simpler one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fd_agents.slots.cell_state import (
@@ -24,6 +26,16 @@ from fd_env.spaces import pair_choice
 _SILENT = Rates(0.0, 0.0)
 
 
+class _Terms(NamedTuple):
+    """What each link (2K) adds to a choice's score."""
+
+    weights: Floats
+    prices: Floats
+    bonuses: Floats
+    finishing_rates: Floats
+    """The least rate that earns the bonus."""
+
+
 @inline
 def _is_new(rates: Rates, simpler: Rates) -> bool:
     """A pair with a silent link is half duplex, and one at its simpler mode's rates is that."""
@@ -41,14 +53,18 @@ def strike_repeats(users: int, simpler: Ints, rates: Floats, candidates: Bools) 
 
 
 @inline
-def _term(cell: CellState, weight: float, price: float, rate: float) -> float:
-    return weight * rate + (price if rate > cell.radio.min_rate else 0.0)
+def _bonus(terms: _Terms, link: int, rate: float) -> float:
+    return float(terms.bonuses[link]) if rate >= terms.finishing_rates[link] else 0.0
+
+
+@inline
+def _term(cell: CellState, terms: _Terms, link: int, rate: float) -> float:
+    price = terms.prices[link] if rate > cell.radio.min_rate else 0.0
+    return float(terms.weights[link] * rate + price + _bonus(terms, link, rate))
 
 
 @subroutine
-def _pair_score(
-    cell: CellState, table: Ints, simpler: Ints, weights: Floats, prices: Floats, c: int
-) -> float:
+def _pair_score(cell: CellState, table: Ints, simpler: Ints, terms: _Terms, c: int) -> float:
     """A pair's score, or -inf if it is no candidate."""
     i, j = table[c, 0], table[c, 1]
     rates, down = pair_rates(cell, table[c, 2], i, j, 0.0), cell.users + j
@@ -56,16 +72,15 @@ def _pair_score(
         return -np.inf
     if simpler[c] >= 0 and not _is_new(rates, pair_rates(cell, table[simpler[c], 2], i, j, 0.0)):
         return -np.inf
-    uplink = _term(cell, weights[i], prices[i], rates.ul)
-    return uplink + _term(cell, weights[down], prices[down], rates.dl)
+    return _term(cell, terms, i, rates.ul) + _term(cell, terms, down, rates.dl)
 
 
 @subroutine
 def _set_ceilings(
-    cell: CellState, modes: Ints, weights: Floats, prices: Floats, alone: Floats, out: Floats
+    cell: CellState, modes: Ints, terms: _Terms, alone: Floats, most_paid: Floats, out: Floats
 ) -> None:
     """Write a limit on each pair's score: both links at their half-duplex rates, less any loss."""
-    users, allowed = cell.users, as_bits(modes)
+    users, allowed, weights = cell.users, as_bits(modes), terms.weights
     pairs = np.uint64(users * (users - 1))
     for i in range(users if len(modes) else 0):
         for j in range(users):
@@ -74,7 +89,7 @@ def _set_ceilings(
             most, down = link_rates(cell, alone, i, j), users + j
             possible = _is_new(most, _SILENT) and allows(cell, i, j, most)
             weight_ul, weight_dl = max(weights[i], 0.0), max(weights[down], 0.0)
-            paid = max(prices[i], 0.0) + max(prices[down], 0.0)
+            paid = most_paid[i] + most_paid[down]
             cut = weight_ul * most.ul + weight_dl * most.dl + paid if possible else -np.inf
             alone_ul, alone_dl = alone[i], alone[down]
             free = weight_ul * alone_ul + weight_dl * alone_dl + paid
@@ -94,31 +109,37 @@ def best_weighted(
     modes: Ints,
     weights: Floats,
     prices: Floats,
+    bonuses: Floats,
+    finishing_rates: Floats,
     scratch: Floats,
     out: Ints,
 ) -> None:
     """Write each cell's candidate with the largest sum of weight * rate + price if served.
 
+    A link also earns its bonus if it reaches its finishing rate; one row of these may serve all.
     A pair is planned only if its ceiling reaches the best score so far, the highest ceiling first.
     """
-    links, alone, scores = weights.shape[1], scratch[0], scratch[1]
+    links, alone, scores, most_paid = weights.shape[1], scratch[0], scratch[1], scratch[2]
     for n in range(len(out)):
-        cell, weight, price, best = state_of(cells, n), weights[n], prices[n], -np.inf
+        cell, row, best = state_of(cells, n), min(n, len(bonuses) - 1), -np.inf
+        terms = _Terms(weights[n], prices[n], bonuses[row], finishing_rates[row])
         rates_alone(cell, alone)
         for link in range(links):
             i, j = table[link, 0], table[link, 1]
             rates = link_rates(cell, alone, i, j)
-            score = _term(cell, weight[link], price[link], rates.ul + rates.dl)
+            score = _term(cell, terms, link, rates.ul + rates.dl)
+            bonus = _bonus(terms, link, rates.ul + rates.dl)
+            most_paid[link] = max(terms.prices[link], 0.0) + max(bonus, 0.0)
             scores[link] = score if allows(cell, i, j, rates) else -np.inf
             best = max(best, scores[link])
-        _set_ceilings(cell, modes, weight, price, alone, scores)
+        _set_ceilings(cell, modes, terms, alone, most_paid, scores)
         first = highest(scores)
         for turn in range(links - 1, len(table)):
             c = first if turn < links else turn
             if c < links or turn == first:
                 continue
             if may_tie(scores[c], best):
-                scores[c] = _pair_score(cell, table, simpler, weight, price, c)
+                scores[c] = _pair_score(cell, table, simpler, terms, c)
                 best = max(best, scores[c])
         out[n] = best_of(scores, cell.key)
 

@@ -11,7 +11,14 @@ from fd_agents.slots.ties import argmax, tie_keys
 from fd_env.compiled import boxed
 from fd_env.config import config_of
 from fd_env.core import Array, Bools, Floats, Ints, by_choice
-from fd_env.features import cap_rates, needs_due, pairs_count, reachable
+from fd_env.features import (
+    ROUNDING_BITS,
+    bits_per_slot,
+    cap_rates,
+    needs_due,
+    pairs_count,
+    reachable,
+)
 from fd_env.radio import TRANSMISSION, make_radio, plan_all, transmit
 from fd_env.spaces import actions_of, backoff_index, layout_of
 
@@ -50,6 +57,7 @@ class View:
         self._elapsed_column = self.layout.slices["elapsed"].start
         self._count_pairs, links = pairs_count(self.config), 2 * self.config.num_users
         self._no_queues = np.full((1, links), np.inf)
+        self._no_finishing = np.zeros((1, links)), self._no_queues
         self._no_window = np.zeros((1, links)), np.zeros(1, np.int64)
 
 
@@ -93,7 +101,17 @@ class Slot:
     @_kept
     def backlogs(self) -> Floats:
         """The most that each link has to send (N, 2K); one row of infinities without queues."""
+        if self.has("frame_backlog"):
+            return self._whole_bits("backlog") / bits_per_slot(self._config)
         return self.read("backlog") if self.has("backlog") else self._view._no_queues
+
+    @_kept
+    def finishing_rates(self) -> Floats:
+        """The least rate (N, 2K) that completes each link's oldest frame; infinity without one."""
+        if not self.has("frame_backlog"):
+            raise ValueError("finishing needs frames; use FDCellDeadline-v0 or traffic='frames'")
+        bits = self._whole_bits("frame_backlog")
+        return np.where(bits > 0, (bits - ROUNDING_BITS) / bits_per_slot(self._config), np.inf)
 
     @_kept
     def tie_keys(self) -> Ints:
@@ -181,24 +199,38 @@ class Slot:
         """The candidate with the highest score (N, choices), with ties broken evenly."""
         return argmax(np.where(self.candidates(), scores, -np.inf), self.tie_keys)
 
-    def weighted(self, weights: Floats, prices: Floats) -> Floats:
+    def weighted(
+        self, weights: Floats, prices: Floats, finishing: Floats | float | None = None
+    ) -> Floats:
         """Each choice's sum over its links of weight * rate, plus price if the link is served.
 
-        Weights and prices are (N, 2K), and the result is (N, choices).
+        A link also earns ``finishing`` if the choice would complete its oldest frame. All three
+        are (N, 2K), and the result is (N, choices).
         """
         terms = self.by_choice(weights) * self.rates + self.by_choice(prices) * self.served
+        if finishing is not None:
+            finishes = (self.rates >= self.by_choice(self.finishing_rates)) & (self.rates > 0)
+            terms += self.by_choice(self._bonuses(finishing)) * finishes
         scores: Floats = terms[0] + terms[1]
         return scores
 
-    def best_weighted(self, weights: Floats | float, prices: Floats | float = 0.0) -> Ints:
-        """``best(weighted(weights, prices))``, but faster: it plans only the pairs that can win.
+    def best_weighted(
+        self,
+        weights: Floats | float,
+        prices: Floats | float = 0.0,
+        finishing: Floats | float | None = None,
+    ) -> Ints:
+        """``best(weighted(...))``, but faster: it plans only the pairs that can win.
 
-        Weights and prices broadcast to (N, 2K).
+        The arguments broadcast to (N, 2K).
         """
         terms = self._terms(weights, prices)
-        scratch, out = np.empty((2, len(self._table))), np.empty(terms.shape[1], np.int64)
+        bonuses = self._view._no_finishing
+        if finishing is not None:
+            bonuses = self._bonuses(finishing), self.finishing_rates
+        scratch, out = np.empty((3, len(self._table))), np.empty(terms.shape[1], np.int64)
         choices = self._table, self._view.actions.simpler, self._view.actions.pair_modes
-        search.best_weighted(self.cell_states, *choices, terms[0], terms[1], scratch, out)
+        search.best_weighted(self.cell_states, *choices, terms[0], terms[1], *bonuses, scratch, out)
         return out
 
     def powers_of(self, choices: Ints) -> Floats:
@@ -241,6 +273,18 @@ class Slot:
         if np.count_nonzero(np.isfinite(terms)) < terms.size:
             raise ValueError("weights and prices must be finite; look for a division by 0")
         return terms
+
+    def _bonuses(self, finishing: Floats | float) -> Floats:
+        bonuses = np.empty((len(self.observations), 2 * self._layout.users))
+        bonuses[:] = finishing
+        if np.count_nonzero(np.isfinite(bonuses)) < bonuses.size:
+            raise ValueError("finishing must be finite; look for a division by 0")
+        return bonuses
+
+    def _whole_bits(self, name: str) -> Floats:
+        """A backlog in bits. Rounding undoes the error of the observation's float32."""
+        bits: Floats = np.rint(self.read(name) * bits_per_slot(self._config))
+        return bits
 
     def _window(self) -> tuple[Floats, Floats]:
         """The slots that each link needs (N, 2K), and those left (N)."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from fd_env.config import CellConfig
 from fd_env.core import MODES, Mode
-from fd_env.features import Reports
+from fd_env.features import Reports, Traffic
 
 
 class Column(NamedTuple):
@@ -48,6 +48,7 @@ _RATES, _LINKS, _MODES = "Throughput", "Links", "Modes and power"
 _OTHERS = "Utility, losses and delay"
 _COST: dict[str, Any] = {"lower_is_better": True}
 _OF_QUEUES: dict[str, Any] = {**_COST, "measured_in": lambda config: config.has_queues}
+_OF_FRAMES: dict[str, Any] = {"percent": True, "measured_in": lambda config: config.has_frames}
 _OF_WINDOWS: dict[str, Any] = {"measured_in": lambda config: config.window_slots is not None}
 _GAIN: dict[str, Any] = {"percent": True, "signed": True}
 
@@ -93,7 +94,18 @@ MEASURES = {
     "delay_p95_ms": Column(
         "95% delay, ms", "95th percentile of delay (ms)", 1, _OTHERS, **_OF_QUEUES
     ),
-    "drop_rate": Column("dropped", "Packets dropped (%)", 2, _OTHERS, True, **_OF_QUEUES),
+    "drop_rate": Column(
+        "dropped", "Packets dropped (%)", 2, _OTHERS, True, measured_in=Traffic.wanted, **_COST
+    ),
+    "late_frames": Column("frames late", "Frames late (%)", 2, **_OF_FRAMES, **_COST),
+    "worst_link_late": Column(
+        "worst link's frames late",
+        "Frames late on a drop's worst link (%)",
+        1,
+        **_OF_FRAMES,
+        **_COST,
+    ),
+    "satisfied_users": Column("satisfied users", "Satisfied users (%)", 1, **_OF_FRAMES),
 }
 """What policies can be ranked by."""
 

@@ -13,6 +13,8 @@ TRACE_CAVEAT = (
     "The test drops are consecutive parts of one trace. The intervals take them to be independent, "
     "so they may be too narrow, and say nothing of other places or times."
 )
+SATISFIED_PERCENT = 99
+"""A user is satisfied with this share of frames in time in each direction (TR 38.838)."""
 Columns = dict[str, list[Any]]
 """A number for each episode; in ``LINK_COLUMNS``, a list with one for each link."""
 LINK_COLUMNS = ("link_throughput", "link_mbps", "link_airtime", "link_demand")
@@ -30,7 +32,29 @@ def measure(config: CellConfig, info: dict[str, Array]) -> dict[str, Array]:
         by_drop = values.reshape(len(measures["cells"]), -1)
         over_cells = column_of(name).over_cells
         measures[name] = by_drop if name in LINK_COLUMNS else over_cells(by_drop, axis=1)
+    if config.has_frames:
+        shape = (len(measures["cells"]), config.num_cells, 2, config.num_users)
+        measures |= _measure_frames(
+            *(info[key].reshape(shape) for key in ("frames_late", "frames_due"))
+        )
     return measures
+
+
+def _measure_frames(late: Array, due: Array) -> dict[str, Array]:
+    """Shares of the frames (N, C, 2, K) whose deadlines fell within the episode, over a whole drop.
+
+    A drop in which none fell due has shown nothing, and scores as if all had been late.
+    """
+    links = (1, 2, 3)
+    judged = due.any(axis=links)
+    share = np.where(judged, late.sum(axis=links) / np.maximum(due.sum(axis=links), 1), 1.0)
+    enough = 100 * (due - late) >= SATISFIED_PERCENT * due
+    return {
+        "objective": 1 - share,
+        "late_frames": share,
+        "worst_link_late": np.where(judged, (late / np.maximum(due, 1)).max(axis=links), 1.0),
+        "satisfied_users": (enough.all(axis=2) & due.any(axis=2)).mean(axis=(1, 2)),
+    }
 
 
 def _row_for_each(values: Array, count: int) -> Array:
@@ -63,7 +87,7 @@ def _measure_cells(config: CellConfig, info: dict[str, Array]) -> dict[str, Arra
     metrics |= {name: info[name] for name in MEASURES if name in info and name not in metrics}
     if "window_share" in info:
         metrics["lowest_window_share"] = info["window_share"]
-    if "arrived_bits" in info:
+    if MEASURES["drop_rate"].measured_in(config):
         arrived, dropped = info["arrived_bits"].sum(axis=1), info["dropped_bits"].sum(axis=1)
         metrics["drop_rate"] = dropped / np.maximum(arrived, 1)
     by_link = links, links * config.bandwidth_mhz, airtime, owed
