@@ -107,6 +107,8 @@ def train(
     scheduler: Scheduler = None,
 ) -> None:
     """Train and save agents without testing them. A later 'run' in the same folder uses them."""
+    from fd_experiments.running import EARLIER
+
     given = {key: value for key, value in (("steps", steps), ("seeds", seeds)) if value is not None}
     plain = "".join(filter(str.isalnum, experiment.lower()))
     own = ":" in experiment and not Path(experiment).suffix and not Path(experiment).is_absolute()
@@ -120,7 +122,8 @@ def train(
         raise ValueError(f"{experiment} has nothing to train; add one of {', '.join(LEARNERS)}")
     folder, _ = _execute(job, out, jobs, scheduler, test=False)
     for card in sorted(folder.rglob("agent.json")):
-        print(card.parent)
+        if not card.is_relative_to(folder / EARLIER):
+            print(card.parent)
 
 
 @app.command()

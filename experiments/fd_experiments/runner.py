@@ -21,6 +21,7 @@ from fd_experiments.analysis import (
     write_tables,
 )
 from fd_experiments.running import (
+    Begun,
     Done,
     Graph,
     RunError,
@@ -29,12 +30,14 @@ from fd_experiments.running import (
     Workers,
     claimed,
     local_workers,
+    make_way,
     read_manifest,
     run_task,
     safe_names,
+    show_finished,
     write_manifest,
-    write_whole,
 )
+from fd_experiments.running import keep as _keep
 from fd_experiments.spec import Job, Plan
 from fd_experiments.user_code import hash_of
 
@@ -84,20 +87,31 @@ class Run:
             contents = {"suite": suite.model_dump(), "folders": self._folders}
             contents["fingerprint"] = hash_of([contents, [d["fingerprint"] for d in described]])
             contents["inputs"] = {k: v for d in described for k, v in d["inputs"].items()}
+        contents["fingerprint"] = hash_of([contents["fingerprint"], sorted(self.graph.tasks)])
         cases = [case for plan in self._cases for case in plan]
         wanted = [key for case in cases for key in case.training.values()]
         if test:
             wanted += [key for case in cases for key in needed_keys(case)]
             wanted += [key for plan in self._rules for keys in plan for key in keys]
+
+        def say(line: str) -> None:
+            console.print(f"fdcell: {line}", markup=False, highlight=False, soft_wrap=True)
+
         with claimed(out, contents) as store:
             todo = _unfinished(self.graph.tasks, wanted, store.has)
+            make_way(store, contents, bool(todo), say)
+            show_finished(store, self.graph.tasks)
+            begun = {}
+            for key, task in todo.items():
+                if found := store.begun(key, len(task.drops)):
+                    begun[key], todo[key] = found, task.without_first(found.kept)
             total = len(_unfinished(self.graph.tasks, wanted, lambda _: False))
-            if reused := total - len(todo):
-                line = f"fdcell: reused {reused:,} of {total:,} tasks from {out}"
-                console.print(line, markup=False, soft_wrap=True)
+            if (reused := total - len(todo)) or begun:
+                more = f", and the earlier drops of {len(begun):,} more" * bool(begun)
+                say(f"reused {reused:,} of {total:,} tasks from {out}{more}")
             if todo:
                 with self._workers(min(jobs, len(todo)), scheduler) as workers:
-                    _work_through(todo, store, workers, console)
+                    _work_through(todo, begun, store, workers, console)
             return self._write(store, described) if test else []
 
     def _workers(self, jobs: int, scheduler: str | None) -> AbstractContextManager[Workers]:
@@ -140,7 +154,10 @@ def _unfinished(
     return {key: task for key, task in tasks.items() if key in missing}
 
 
-def _work_through(todo: dict[str, Task], store: Store, workers: Workers, console: Console) -> None:
+def _work_through(
+    todo: dict[str, Task], begun: dict[str, Begun], store: Store, workers: Workers, console: Console
+) -> None:
+    """Do some tasks. For those that only add drops, ``begun`` gives the task with the others."""
     waits_for = {key: set(task.needs) & todo.keys() for key, task in todo.items()}
     unblocks = defaultdict(list)
     for key, needs in waits_for.items():
@@ -170,7 +187,7 @@ def _work_through(todo: dict[str, Task], store: Store, workers: Workers, console
                     task = todo[key := running.pop(future)]
                     if isinstance(error := future.exception(), ValueError):
                         raise ValueError(f"{task.label}: {error}") from error
-                    _keep(store, key, task, future.result())
+                    _keep(store, key, task, future.result(), begun.get(key))
                     progress.advance(bars[task.label], max(task.slots, 1))
                     for later in unblocks[key]:
                         waits_for[later].remove(key)
@@ -178,15 +195,3 @@ def _work_through(todo: dict[str, Task], store: Store, workers: Workers, console
                             (training if todo[later].is_stage else others).append(later)
         except BrokenExecutor:
             raise RunError("a worker process died, perhaps for lack of memory") from None
-
-
-def _keep(store: Store, key: str, task: Task, done: Done) -> None:
-    """Save a task. A stage of training first shows its agent and logs, then retires the last."""
-    for kind, folder in task.folders:
-        for name, data in done.files.items():
-            if name.startswith(kind):
-                write_whole(store.folder / folder / name[len(kind) :], data)
-    store.note_inputs(done.unlisted)
-    store.save(key, done.files)
-    for earlier in task.needs if task.is_stage else ():
-        store.discard(earlier)

@@ -150,7 +150,9 @@ def test_folders_stay_apart_and_an_edit_never_gives_the_old_result(tmp_path, way
 
     edited = project(tmp_path / "one", way, DOWN)
     done = run("suite.yaml")
-    assert (done.code, f"{edited})" in done.err) == (2, True)
+    reused = "reused 2 of 4 tasks" if way == "tune" else "reused 1 of 2 tasks"
+    assert (f"{edited})" in done.err, reused in done.err) == (True, True)
+    assert (played(), played("out/earlier/1")) == ([DOWN, DOWN], [UP, DOWN])
     assert (run("one/one.yaml", "new").err, played("new")) == ("", [DOWN])
     assert (sys.path, sys.meta_path, Path.cwd()) == (*before, tmp_path)
     assert not {"mine", "helper", "part"} & sys.modules.keys()
@@ -224,7 +226,7 @@ def test_swapping_two_files_is_a_change_and_writing_a_log_is_none(tmp_path):
     assert run("e.yaml").err == ""
     assert run("e.yaml").err == "fdcell: reused 1 of 1 tasks from out\n"
     write(tmp_path, {"a.txt": "6", "b.txt": "0"})
-    assert "input files have changed" in run("e.yaml").err
+    assert (played(), run("e.yaml").code, played()) == ([UP], 0, [DOWN])
 
 
 def test_large_data_is_followed_but_not_sent(tmp_path, monkeypatch):
@@ -246,11 +248,13 @@ def test_a_file_with_a_librarys_name_does_not_replace_it(tmp_path):
 
 def test_an_installed_policy_is_fingerprinted(tmp_path, monkeypatch):
     write(tmp_path, {"site-packages/mine.py": policy(UP), "e.yaml": experiment()})
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.syspath_prepend(tmp_path / "site-packages")
     try:
         assert run("e.yaml").code == 0
         write(tmp_path, {"site-packages/mine.py": policy(DOWN)})
-        assert "input files have changed" in run("e.yaml").err
+        del sys.modules["mine"]  # as in a new process
+        assert (played(), run("e.yaml").code, played()) == ([UP], 0, [DOWN])
     finally:
         del sys.modules["mine"]
 

@@ -121,9 +121,12 @@ def test_a_damaged_task_is_done_again(folder, expected):
 def test_a_folder_that_holds_something_else_is_never_touched(folder, expected):
     out = run(folder, EXPERIMENT)
     arguments = ("run", folder / "e.yaml", "--out")
-    assert "different experiment" in fdcell(*arguments, out, "--set", "seed=1").err
+    (out / "notes.txt").touch()
+    assert "holds other files (notes.txt)" in fdcell(*arguments, out, "--set", "seed=1").err
+    assert fdcell(*arguments, out).code == 0
     (folder / "gated_policy.py").write_text(GATE + "# changed")
-    assert "input files have changed" in fdcell(*arguments, out).err
+    assert "holds other files (notes.txt)" in fdcell(*arguments, out).err
+    assert not (out / "earlier").exists()
     assert (out / "summary.csv").read_bytes() == expected
     before = sorted(folder.iterdir())
     assert "holds other files" in fdcell(*arguments, folder).err

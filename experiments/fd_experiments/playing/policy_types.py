@@ -63,6 +63,17 @@ def known_type(name: str) -> str:
     raise ValueError(f"unknown policy {name!r}; {suggest(name, known)} (or give module:Class)")
 
 
+def has_independent_rows(policy: Any) -> bool:
+    """Whether a policy's answer to one row of a batch is the same whatever the other rows are.
+
+    FDCell's schedulers are built so. Any other class must say so itself, since it may draw random
+    numbers for the whole batch, or use matrix products that round by the batch's size.
+    """
+    kind = type(policy)
+    is_ours = kind in POLICY_TYPES.values() and isinstance(policy, fd_agents.Policy)
+    return is_ours or vars(kind).get("independent_rows") is True
+
+
 def _named_wrappers(maker: Maker, config: CellConfig) -> Named:
     """The maker's own, or else those that its agent was trained with."""
     folder = Path(local(maker.path)) if maker.type == "saved" and maker.path else None

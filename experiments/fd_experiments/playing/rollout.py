@@ -23,6 +23,7 @@ from fd_experiments.playing.driver import Driver
 from fd_experiments.playing.episode import WrappedEpisode, Wrappers
 from fd_experiments.playing.measures import Columns, measure
 from fd_experiments.playing.meter import Meter
+from fd_experiments.playing.policy_types import has_independent_rows
 from fd_experiments.playing.scoring import Scoring
 
 if TYPE_CHECKING:
@@ -35,6 +36,8 @@ class _Played(NamedTuple):
     meters: list[Meter]
     """One for each batch of finished episodes."""
     saw_state: bool
+    smallest_batch: int | None = None
+    """If known: an episode has the same numbers in any batch of this many or more."""
 
 
 class _Job(NamedTuple):
@@ -107,7 +110,7 @@ def _in_turn(job: _Job, one_flag: bool = False) -> _Played:
             with following(episode.cell) if following else nullcontext():
                 _alone(driver, episode)
         meters.append(episode.cell.meter)
-    return _Played(meters, driver.saw_state)
+    return _Played(meters, driver.saw_state, smallest_batch=1)
 
 
 def _together(driver: Driver, job: _Job) -> _Played:
@@ -117,7 +120,8 @@ def _together(driver: Driver, job: _Job) -> _Played:
     for _ in range(job.config.episode_slots):
         cells.play(driver.act(cells.observation(), masks, cells.state, shape))
         meter.add()
-    return _Played([meter], driver.saw_state)
+    # NumPy adds up the slots of a single episode in another order, which shows in the last digit.
+    return _Played([meter], driver.saw_state, 2 if has_independent_rows(driver.policy) else None)
 
 
 def _side_by_side(driver: Driver, job: _Job) -> _Played:
@@ -175,6 +179,17 @@ def run_episodes(
     scoring: Scoring = _BY_OBJECTIVE,
 ) -> Columns:
     """One value of each measure for each seed. ``make`` returns a new policy on each call."""
+    return run_batch(make, config, seeds, wrappers, scoring)[0]
+
+
+def run_batch(
+    make: Callable[[], Any],
+    config: CellConfig,
+    seeds: range,
+    wrappers: Wrappers | None,
+    scoring: Scoring,
+) -> tuple[Columns, int | None]:
+    """``run_episodes``, and the size from which any batch gives an episode the same numbers."""
     played = _play(_Job(make, config, seeds, wrappers, bool(scoring.metrics)))
     parts = [measure(config, meter.cells.totals() | meter.totals()) for meter in played.meters]
     columns = {
@@ -183,7 +198,7 @@ def run_episodes(
     columns["reference"] = [played.saw_state] * len(seeds)
     if scoring.metrics:
         columns |= scoring.own_columns([log for meter in played.meters for log in meter.logs()])
-    return columns
+    return columns, played.smallest_batch
 
 
 def run_all(

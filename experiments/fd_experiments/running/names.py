@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-_RESERVED = re.compile(r"con|prn|aux|nul|(com|lpt)\d|figures")  # by Windows, or in a result folder
+# By Windows, or in a result folder.
+_RESERVED = re.compile(r"con|prn|aux|nul|(com|lpt)\d|figures|earlier")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
 
 

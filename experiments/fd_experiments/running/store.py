@@ -5,9 +5,9 @@ import json
 import os
 import platform
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,12 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 import fd_env
-from fd_experiments.running.work import Files
+from fd_experiments.running.work import Begun, Files, unpack
 from fd_experiments.user_code import digest
 
 FORMAT_VERSION = 1
 _LOCK, _PARTIAL = ".lock", ".partial"
-_LATE_INPUTS = Path(".tasks", "inputs.json")  # files that only running the tasks showed
+_READ = "read.json"  # in a task's zip: the digests of files that only running it showed
 _LIBRARIES: tuple[str, ...] = ("gymnasium", "numpy", "numba", "scipy", "pandas", "torch")
 _LIBRARIES += ("stable-baselines3", "sb3-contrib")
 
@@ -89,45 +89,30 @@ def locked(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def claimed(folder: Path, contents: dict[str, Any]) -> Iterator["Store"]:
-    """Start or resume a run in a folder, unless it holds something else."""
+    """Work in a folder that holds this release's results, or start an empty one."""
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file; choose a folder for --out")
-    _is_ours(folder, contents)  # before the lock too, to leave nothing in someone else's folder
+    _is_ours(folder)  # before the lock too, to leave nothing in someone else's folder
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
-        if not _is_ours(folder, contents):
+        if not _is_ours(folder):
             write_manifest(folder, contents)
         yield Store(folder)
 
 
-def _is_ours(folder: Path, contents: dict[str, Any]) -> bool:
-    """True if the folder holds this run, and False if it holds nothing. Refuses anything else."""
+def _is_ours(folder: Path) -> bool:
+    """True if the folder holds a run, and False if it holds nothing. Refuses anything else."""
     names = [p.name for p in folder.glob("*") if p.name != _LOCK and p.suffix != _PARTIAL]
     if not names:
         return False
     if "manifest.json" not in names:
         raise ValueError(f"{folder} holds other files; choose a new or empty folder for --out")
-    manifest = read_manifest(folder)
-    if (release := manifest["versions"].get("fdcell")) != fd_env.__version__:
+    if (release := read_manifest(folder)["versions"].get("fdcell")) != fd_env.__version__:
         raise ValueError(
             f"{folder} was written by fdcell {release}, and a run does not mix releases; "
             "choose another --out ('fdcell report' still redraws this one)"
         )
-    before, now = manifest.get("inputs", {}), contents["inputs"]
-    changed = [name for name, was in _late_inputs(folder).items() if digest(Path(name)) != was]
-    if changed or manifest.get("fingerprint") != contents["fingerprint"]:
-        changed += [name for name in now if before.get(name) != now[name]]
-        which = f" ({', '.join(changed[:3])}{', ...' * (len(changed) > 3)})" if changed else ""
-        raise ValueError(
-            f"{folder} holds a different experiment, or one whose input files have changed{which}; "
-            "choose another --out, or delete the folder"
-        )
     return True
-
-
-def _late_inputs(folder: Path) -> dict[str, str | None]:
-    path = folder / _LATE_INPUTS
-    return dict(json.loads(path.read_bytes())) if path.exists() else {}
 
 
 class Store:
@@ -135,39 +120,64 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.outdated: dict[str, list[str]] = {}
+        """The tasks that ``has`` refused, each with the files that changed since it read them."""
+        # As a file was when this run first looked: a worker may keep what it has read.
+        self._digest = cache(lambda name: digest(Path(name)))
 
     def _path(self, key: str) -> Path:
         return self.folder / ".tasks" / f"{key}.zip"
 
     def has(self, key: str) -> bool:
-        """Whether the task is finished. A damaged file counts as missing."""
+        """Whether the task is finished, undamaged, and read no file that has changed since."""
         try:
             with zipfile.ZipFile(self._path(key)) as archive:
-                return archive.testzip() is None
-        except (FileNotFoundError, zipfile.BadZipFile):
+                if archive.testzip() is not None:
+                    return False
+            read = self._read(key)
+        except (FileNotFoundError, KeyError, zipfile.BadZipFile):
             return False
+        if changed := [name for name, was in read.items() if self._digest(name) != was]:
+            self.outdated[key] = changed
+        return not changed
+
+    def _read(self, key: str) -> dict[str, str]:
+        with zipfile.ZipFile(self._path(key)) as archive:
+            return dict(json.loads(archive.read(_READ)))
+
+    def begun(self, key: str, drops: int) -> Begun | None:
+        """The same task for the most drops short of these, if the rest can be played apart."""
+        for count in reversed(range(1, drops)):
+            shorter = f"{key.rpartition('-')[0]}-{count}"
+            if shorter in self._at_start and self.has(shorter):
+                smallest = unpack(self.load(shorter))["smallest_batch"]
+                if smallest is None or count < smallest:
+                    return None
+                return Begun(shorter, count, kept=min(count, drops - smallest))
+        return None
+
+    @cached_property
+    def _at_start(self) -> set[str]:
+        return {path.stem for path in self.folder.glob(".tasks/*.zip")}
 
     def load(self, key: str) -> Files:
         """A finished task's files."""
         with zipfile.ZipFile(self._path(key)) as archive:
-            return {name: archive.read(name) for name in archive.namelist()}
+            return {name: archive.read(name) for name in archive.namelist() if name != _READ}
 
-    def save(self, key: str, files: Files) -> None:
-        """Keep a task's files."""
+    def save(self, key: str, files: Files, read: list[str], built_on: Sequence[str]) -> None:
+        """Keep a task's files. It depends on what it read, and on what those before it read."""
+        # A file that is not here was a worker's own copy, or a temporary one.
+        digests = {name: self._digest(name) for name in read if Path(name).is_file()}
+        for other in built_on:
+            digests |= self._read(other)
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w") as archive:
             for name, data in files.items():
                 archive.writestr(name, data)
+            archive.writestr(_READ, json.dumps(digests))
         write_whole(self._path(key), buffer.getvalue())
 
-    def note_inputs(self, paths: list[str]) -> None:
-        """Remember files that a task read, so that no run resumes after one has changed."""
-        known = _late_inputs(self.folder) if paths else {}
-        # A file that is not here was a worker's own copy, or a temporary one.
-        new = {p: digest(Path(p)) for p in paths if p not in known and Path(p).is_file()}
-        if new:
-            write_whole(self.folder / _LATE_INPUTS, json.dumps(known | new).encode())
-
     def discard(self, key: str) -> None:
-        """Drop a checkpoint that a later one replaces."""
+        """Drop a checkpoint that a later one replaces, or a task that is outdated."""
         self._path(key).unlink(missing_ok=True)

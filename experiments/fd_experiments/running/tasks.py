@@ -1,6 +1,5 @@
 """A plan as tasks: small pieces of work that run anywhere and in any order their needs allow."""
 
-import hashlib
 import itertools
 import json
 from collections.abc import Callable
@@ -14,7 +13,7 @@ from fd_experiments.running import training, work
 from fd_experiments.running.names import safe_names
 from fd_experiments.running.training import AGENT, EVENTS
 from fd_experiments.spec import TEST, VALIDATION, Case, Plan, first_seed
-from fd_experiments.user_code import Inputs
+from fd_experiments.user_code import Inputs, hash_of
 
 MAX_TASKS = 200_000
 _BOUND_EPISODES = 25
@@ -37,6 +36,20 @@ class Task(NamedTuple):
         """Whether it is a stage of training, which replaces the one that it needs."""
         return self.function is training.train
 
+    @property
+    def drops(self) -> range:
+        """The seeds of the drops that it gives rows for. Such a task takes them last."""
+        return _drops(self.arguments)
+
+    def without_first(self, count: int) -> "Task":
+        """The task for its later drops alone."""
+        slots = self.slots - self.slots * count // len(self.drops)
+        return self._replace(arguments=(*self.arguments[:-1], self.drops[count:]), slots=slots)
+
+
+def _drops(arguments: tuple[Any, ...]) -> range:
+    return arguments[-1] if isinstance(arguments[-1], range) else range(0)
+
 
 class CaseTasks(NamedTuple):
     """The keys of the tasks that make one case's results."""
@@ -48,11 +61,29 @@ class CaseTasks(NamedTuple):
     references: dict[str, list[str]]  # on the validation drops, for the learning curve
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, Inputs):
-        # The place counts too: the same code may read other files that lie beside it.
-        return value.fingerprint, value.import_folders
-    return value.model_dump(mode="json") if isinstance(value, CellConfig) else repr(value)
+def _key(
+    function: Callable[..., Any], arguments: tuple[Any, ...], needs: tuple[str, ...], inputs: Inputs
+) -> tuple[str, Inputs]:
+    """A hash of what a task computes, and those of the inputs that it uses.
+
+    The count of its drops stands after the hash, so that the same task for fewer can be found.
+    """
+    traces = set()
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, CellConfig):
+            if isinstance(value.channel_trace, str):
+                traces.add(value.channel_trace)
+            return value.model_dump(mode="json")
+        return None if isinstance(value, Inputs) else repr(value)
+
+    if drops := _drops(arguments):
+        arguments = (*arguments[:-1], drops.start)
+    text = json.dumps(arguments, default=plain, sort_keys=True)
+    inputs = inputs.with_traces(traces)
+    # The place counts too: the same code may read other files that lie beside it.
+    code = [fd_env.__version__, function.__name__, inputs.fingerprint, inputs.import_folders]
+    return hash_of([code, text, needs])[:24] + f"-{len(drops)}" * bool(drops), inputs
 
 
 class Graph:
@@ -60,7 +91,6 @@ class Graph:
 
     def __init__(self) -> None:
         self.tasks: dict[str, Task] = {}
-        self._scoring = Scoring()
 
     def add(
         self,
@@ -72,9 +102,7 @@ class Graph:
         needs: tuple[str, ...] = (),
     ) -> str:
         """Add a task unless it is there already, and return its key."""
-        computed = [fd_env.__version__, function.__name__, arguments, needs, inputs]
-        text = json.dumps(computed, default=_plain, sort_keys=True)
-        key = hashlib.sha256(text.encode()).hexdigest()[:24]
+        key, inputs = _key(function, arguments, needs, inputs)
         self.tasks.setdefault(key, Task(function, arguments, needs, inputs, label, slots, set()))
         if len(self.tasks) > MAX_TASKS:
             raise ValueError(f"this is more than the limit of {MAX_TASKS:,} tasks; split it")
@@ -82,7 +110,6 @@ class Graph:
 
     def add_plan(self, plan: Plan, folder: str) -> list[CaseTasks]:
         """The tasks of each case. Agents are written under ``folder``."""
-        self._scoring = plan.experiment.scoring
         names = [policy.name for policy in plan.experiment.policies]
         folders = dict(zip(names, safe_names(names), strict=True))
         added = []
@@ -107,46 +134,53 @@ class Graph:
     def _case(self, plan: Plan, case: Case, folder: str) -> CaseTasks:
         experiment, config = plan.experiment, case.config
         test = first_seed(TEST, experiment.seed)
-        chunks = batches(config, test, experiment.episodes)
         drops = range(test, test + experiment.episodes)
         limits = limit_cells(config, plan.cells[case.point], experiment.bound)
         bounds = {
             name: self._limit(name, cell, drops, plan.cell_inputs) for name, cell in limits.items()
         }
         tests: dict[int | None, list[str]] = {}
+        scoring = Scoring(experiment.metrics)  # the ranking is made from the tables
         if case.recipe is None:
             trials = self._trials(plan, case)
             for seed, maker in case.makers.items():
                 one = case._replace(maker=maker)
-                tests[seed] = [self._play(one, config, seeds, trials) for seeds in chunks]
+                tests[seed] = self._play(one, config, scoring, drops, trials)
             return CaseTasks(tests, bounds, list(trials), {}, {})
 
         agents, trials = self._agents(plan, case, folder)
+        add = partial(self.add, inputs=case.maker.inputs)
+        call = case.maker.inputs, config, scoring
         for seed, key in agents.items():
             tests[seed] = [
-                self.add(
-                    *_size(case, config, seeds),
-                    training.play_trained,
-                    case.maker.inputs,
-                    (config, seeds, self._scoring),
-                    inputs=case.maker.inputs,
-                    needs=(key,),
-                )
-                for seeds in chunks
+                add(*_size(case, config, seeds), training.play_trained, *call, seeds, needs=(key,))
+                for seeds in batches(config, test, len(drops))
             ]
         return CaseTasks(tests, bounds, list(trials), agents, self._references(plan, case))
 
-    def _play(self, case: Case, config: CellConfig, seeds: range, trials: tuple[str, ...]) -> str:
-        arguments = case.maker, config, seeds, self._scoring
-        size, inputs = _size(case, config, seeds), case.maker.inputs
-        return self.add(*size, work.play, *arguments, inputs=inputs, needs=trials)
+    def _play(
+        self,
+        case: Case,
+        config: CellConfig,
+        scoring: Scoring,
+        drops: range,
+        trials: tuple[str, ...],
+    ) -> list[str]:
+        add = partial(self.add, inputs=case.maker.inputs, needs=trials)
+        return [
+            add(*_size(case, config, seeds), work.play, case.maker, config, scoring, seeds)
+            for seeds in batches(config, drops.start, len(drops))
+        ]
 
     def _trials(self, plan: Plan, case: Case) -> tuple[str, ...]:
         makers = [
-            m._replace(params=m.params | t) for t in case.trials for m in case.makers.values()
+            maker._replace(params=maker.params | trial, inputs=case.validation_inputs)
+            for trial in case.trials
+            for maker in case.makers.values()
         ]
         config, seeds = case.validation or case.config, _validation_seeds(plan)
-        size, drops = _size(case, config, seeds), (config, seeds, self._scoring)
+        size = _size(case, config, seeds)
+        drops = config, seeds, plan.experiment.validation_scoring
         return tuple(self.add(*size, work.trial, m, *drops, inputs=m.inputs) for m in makers)
 
     def _limit(self, name: str, cell: CellConfig, seeds: range, inputs: Inputs) -> list[str]:
@@ -165,8 +199,8 @@ class Graph:
     ) -> tuple[dict[int, str], tuple[str, ...]]:
         """The task that gives each seed's agent, and the trials that choose its setting."""
         assert case.validation is not None
-        drops = case.validation, _validation_seeds(plan), self._scoring
-        inputs = case.maker.inputs
+        drops = case.validation, _validation_seeds(plan), plan.experiment.validation_scoring
+        inputs = case.validation_inputs
         add = partial(self.add, inputs=inputs)
         parts = [case.recipe_for(trial) for trial in case.trials or [{}]]
         recipes = [recipe for recipe, _ in parts]
@@ -205,10 +239,10 @@ class Graph:
         assert case.validation is not None
         cell, seeds = case.validation, _validation_seeds(plan)
         bounded = limit_cells(cell, cell, plan.experiment.bound).get("bound")
-        of_cell, of_scoring = plan.cell_inputs, plan.scoring_inputs
+        inputs = plan.cell_inputs
         if _channel(cell) != _channel(case.config):  # then only the learner's inputs hold it
-            of_cell = of_scoring = case.maker.inputs
-        references = {"bound": self._limit("bound", bounded, seeds, of_cell) if bounded else []}
+            inputs = case.validation_inputs
+        references = {"bound": self._limit("bound", bounded, seeds, inputs) if bounded else []}
         if cell.demands.sum() <= 1 + 1e-9:
             jsmp = case._replace(name="reference JSMP", maker=Maker("jsmp", {}), trials=[])
             for other in plan.cases:
@@ -218,8 +252,8 @@ class Graph:
                     cell = cell.replace(power=other.config.power)
                     break
             cell = cell.replace(actions=type(cell).model_fields["actions"].default)
-            jsmp = jsmp._replace(maker=jsmp.maker._replace(inputs=of_scoring))
-            references["jsmp"] = [self._play(jsmp, cell, seeds, self._trials(plan, jsmp))]
+            jsmp = jsmp._replace(maker=jsmp.maker._replace(inputs=inputs))
+            references["jsmp"] = self._play(jsmp, cell, Scoring(), seeds, self._trials(plan, jsmp))
         return references
 
 

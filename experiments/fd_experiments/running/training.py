@@ -6,20 +6,21 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from fd_agents.recipes import CARD, CheckedLearner, Recipe, Stage, with_play
 from fd_env.config import CellConfig
-from fd_experiments.playing import Columns, Maker, Scoring, merit, validation_shares
-from fd_experiments.running.work import Files, best_params, columns_of, pack, unpack, validated
+from fd_experiments.playing import Maker, Scoring, merit, validation_shares
+from fd_experiments.running.work import Files, best_params, pack, tested, unpack, validated
 from fd_experiments.spec import training_seed
 from fd_experiments.user_code import Inputs, local_cell
 
 AGENT, EVENTS = "agents/", "tensorboard/"
 _CHECKPOINT = "checkpoint/"
 Drops = tuple[CellConfig, range, Scoring]
+Result = TypeVar("Result")
 
 
 def _under(prefix: str, files: Files) -> Files:
@@ -34,7 +35,7 @@ def _with_play(agent: Files, params: dict[str, Any]) -> Files:
     return agent | {CARD: with_play(agent[CARD], params)}
 
 
-def _play(agent: Files, inputs: Inputs, drops: Drops, run: Callable[..., Columns]) -> Columns:
+def _play(agent: Files, inputs: Inputs, drops: Drops, run: Callable[..., Result]) -> Result:
     """Run an agent from its folder, as any later user will."""
     with tempfile.TemporaryDirectory() as folder:
         for name, data in agent.items():
@@ -132,7 +133,9 @@ def choose(needed: list[Files], settings: list[dict[str, Any]], runs: list[int])
     return _put_under(AGENT, agent) | pack(curve=unpack(run)["curve"], params=best)
 
 
-def play_trained(trained: list[Files], inputs: Inputs, drops: Drops) -> Files:
+def play_trained(
+    trained: list[Files], inputs: Inputs, config: CellConfig, scoring: Scoring, seeds: range
+) -> Files:
     """Run the agent that did best on the validation drops."""
-    columns = _play(_under(AGENT, trained[0]), inputs, drops, columns_of)
-    return pack(columns=columns, params=unpack(trained[0]).get("params", {}))
+    result = _play(_under(AGENT, trained[0]), inputs, (config, seeds, scoring), tested)
+    return pack(**result, params=unpack(trained[0]).get("params", {}))

@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from fd_experiments.playing import (
     limits_of,
     merit,
     run_all,
+    run_batch,
     with_infeasible,
     wrappers_of,
 )
@@ -37,16 +38,38 @@ def unpack(files: Files) -> dict[str, Any]:
     return result
 
 
-def columns_of(maker: Maker, config: CellConfig, seeds: range, scoring: Scoring) -> Columns:
-    """The measures of a policy on some drops, under its wrappers."""
+class Begun(NamedTuple):
+    """The finished task for fewer drops that a task carries on from."""
+
+    key: str
+    drops: int
+    kept: int  # of those drops
+
+
+def extended(begun: Begun, first: Files, rest: Files) -> Files:
+    """The files of a task, from those of the one that it carries on from and those of the rest."""
+    after = unpack(rest)
+    columns = {
+        name: rows[: len(rows) // begun.drops * begun.kept] + after["columns"][name]
+        for name, rows in unpack(first)["columns"].items()
+    }
+    return pack(**after | {"columns": columns})
+
+
+def tested(maker: Maker, config: CellConfig, seeds: range, scoring: Scoring) -> dict[str, Any]:
+    """The measures of a policy on one batch of drops, and how the batch may be split."""
     config = local_cell(config)
     make, wrappers = partial(build, maker, config), wrappers_of(maker, config)
-    return run_all(make, config, seeds.start, len(seeds), wrappers, scoring)
+    columns, smallest = run_batch(make, config, seeds, wrappers, scoring)
+    return {"columns": columns, "smallest_batch": smallest}
 
 
 def validated(maker: Maker, config: CellConfig, seeds: range, scoring: Scoring) -> Columns:
-    """The same on validation drops, with what it takes to judge its fairness."""
-    return with_infeasible(columns_of(maker, config, seeds, scoring), local_cell(config), seeds)
+    """The measures of a policy on the validation drops, with its merit and their feasibility."""
+    config = local_cell(config)
+    make, wrappers = partial(build, maker, config), wrappers_of(maker, config)
+    columns = run_all(make, config, seeds.start, len(seeds), wrappers, scoring)
+    return with_infeasible(columns, config, seeds)
 
 
 def trial(
@@ -71,17 +94,17 @@ def best_params(trials: list[Files]) -> dict[str, Any]:
 
 
 def play(
-    trials: list[Files], maker: Maker, config: CellConfig, seeds: range, scoring: Scoring
+    trials: list[Files], maker: Maker, config: CellConfig, scoring: Scoring, seeds: range
 ) -> Files:
     """Run a policy, with the best of any arguments that were tried on validation drops."""
     if trials:
         maker = maker._replace(params=best_params(trials))
-    return pack(columns=columns_of(maker, config, seeds, scoring), params=maker.params)
+    return pack(**tested(maker, config, seeds, scoring), params=maker.params)
 
 
 def bound(_: list[Files], name: str, config: CellConfig, seeds: range) -> Files:
     """One of the columns that say what any schedule could do in each episode."""
-    return pack(columns={name: limits_of(name, local_cell(config), seeds)})
+    return pack(columns={name: limits_of(name, local_cell(config), seeds)}, smallest_batch=1)
 
 
 def pair_utilities(_: list[Files], config: CellConfig, seeds: range) -> Files:
@@ -102,4 +125,6 @@ def pair_utilities(_: list[Files], config: CellConfig, seeds: range) -> Files:
     )
     columns: dict[str, Any] = {"ul_user": np.tile(i, len(seeds)), "dl_user": np.tile(j, len(seeds))}
     columns["utility"] = best.utility.ravel()
-    return pack(columns={name: values.tolist() for name, values in columns.items()})
+    return pack(
+        columns={name: values.tolist() for name, values in columns.items()}, smallest_batch=1
+    )

@@ -12,6 +12,7 @@ from fd_env.config import CellConfig, check_size
 from fd_env.core import OptionError
 from fd_experiments.playing import Columns, Maker, build
 from fd_experiments.spec.yaml_reader import Where
+from fd_experiments.user_code import Inputs
 
 
 class Case(NamedTuple):
@@ -35,6 +36,8 @@ class Case(NamedTuple):
     """Its test results by training seed, if they are known and it need not play."""
     described: Mapping[str, Any] = {}
     """Columns of its summary that are known, such as its kind."""
+    validation_inputs: Inputs = Inputs()
+    """The maker's inputs for tuning and training, which run no metric unless one is ranked."""
 
     @property
     def makers(self) -> dict[int | None, Maker]:

@@ -253,6 +253,11 @@ class Experiment(_File):
         """The measures, and the one that counts."""
         return Scoring(self.metrics, self.rank_by)
 
+    @property
+    def validation_scoring(self) -> Scoring:
+        """What tuning and training need of that."""
+        return self.scoring if self.scoring.measure in self.metrics else Scoring({}, self.rank_by)
+
     @field_validator("metrics", mode="before")
     @classmethod
     def _by_name(cls, value: Any) -> Any:

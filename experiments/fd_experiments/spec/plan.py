@@ -1,9 +1,9 @@
 """An experiment worked out in full and checked: every cell, and every policy in each of them."""
 
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Container, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from fd_agents.bounds import check_bound_size, coverage
 from fd_agents.recipes import LEARNERS, CheckedLearner, Recipe, is_learner
@@ -35,7 +35,6 @@ from fd_experiments.user_code import (
     Finder,
     Inputs,
     Reading,
-    Uses,
     finder_for,
     joined,
     map_texts,
@@ -53,7 +52,6 @@ POLICY_KEYS = (
 
 Layers = list[tuple[Where, dict[str, Any]]]
 """Options of the cell, each set with its place in the file. Later ones win."""
-Result = TypeVar("Result")
 
 
 class Plan(NamedTuple):
@@ -68,8 +66,6 @@ class Plan(NamedTuple):
     """All the user's code and files. Those of one policy are in its cases' ``maker``."""
     cell_inputs: Inputs
     """Those that the channels depend on."""
-    scoring_inputs: Inputs
-    """Those that the channels and the metrics depend on."""
     stored_limits: Mapping[tuple[str, CellConfig], list[Any]] = {}
     """Columns such as the bound that are known for the test drops, by name and cell."""
 
@@ -102,7 +98,7 @@ class _Planner(NamedTuple):
         experiment = self.experiment
         config = _cell(layers, self.finder, experiment.env_id)
         if isinstance(config.channel_trace, str):
-            self.finder.file(Path(config.channel_trace))
+            self.finder.trace(config.channel_trace)
         return split_cell(config, split, experiment.episodes, experiment.validation_episodes)
 
     def cells(self, points: list[Layers]) -> list[CellConfig]:
@@ -113,10 +109,6 @@ class _Planner(NamedTuple):
                     check_runs_in("this study", ["cell"], cell)
                 self.cell([*layers, (("power_rules", index), {"power": rule})], TEST)
         return cells
-
-    def metrics(self, points: list[Layers]) -> None:
-        self.cells(points)
-        self.experiment.scoring.own_columns([])  # which loads them
 
     def cases(self, points: list[Layers], index: int, build: bool) -> list[Case]:
         return [self._case(point, layers, index, build) for point, layers in enumerate(points)]
@@ -211,20 +203,11 @@ def make_plan(experiment: Experiment, folder: Path, unbuilt: Container[int] = ()
     reading = Reading(folder)
     shared = listed_paths(experiment.files, reading.folder)
 
-    def found(
-        where: Where, uses: Uses, work: Callable[[_Planner], Result]
-    ) -> tuple[Result, Inputs]:
-        """Do some planning as a trial run of the code that it uses."""
-        with at(*where):
-            finder = finder_for(reading, uses, shared)
-        result = finder.trying(lambda: work(_Planner(experiment, finder)))
-        with at(*where):
-            if (inputs := finder.inputs()).listed:
-                inputs.unlisted()  # which refuses them
-        return result, inputs
-
-    uses = cell_uses(experiment.env, experiment.sweep)
-    cells, of_cell = found(("env", "channel_model"), uses, lambda planner: planner.cells(layers))
+    with at("env", "channel_model"):
+        finder = finder_for(reading, cell_uses(experiment.env, experiment.sweep), shared)
+    cells = finder.trying(partial(_Planner(experiment, finder).cells, layers))
+    with at("env", "channel_model"):
+        cell_inputs = finder.checked_inputs()
     points: list[dict[str, Any]] = []
     for swept, cell in zip(grid, cells, strict=True):
         points.append({key: _label(value, getattr(cell, key)) for key, value in swept.items()})
@@ -235,22 +218,28 @@ def make_plan(experiment: Experiment, folder: Path, unbuilt: Container[int] = ()
             raise OptionError(("power_rules",), "need pairs of users; raise num_users")
         pairs = sum(cell.num_users * (cell.num_users - 1) for cell in cells)
         _check_rows(pairs * experiment.episodes * len(experiment.power_rules))
-    of_scoring = of_cell
-    if experiment.metrics:
-        uses = uses._replace(code=[uses.code, experiment.metrics])
-        _, of_scoring = found(("metrics",), uses, lambda planner: planner.metrics(layers))
 
-    cases, parts = [], [of_cell, of_scoring]
-    for index, spec in enumerate(experiment.policies):
+    def cases_of(experiment: Experiment, index: int) -> list[Case]:
+        """A policy's cases. Checking them is the trial run of its code."""
         with at("policies", index):
-            uses = policy_uses(experiment, spec, reading.folder)
-        work = partial(_Planner.cases, points=layers, index=index, build=index not in unbuilt)
-        own, inputs = found(("policies", index), uses, work)
-        cases += [case._replace(maker=case.maker._replace(inputs=inputs)) for case in own]
-        parts.append(inputs)
+            uses = policy_uses(experiment, experiment.policies[index], reading.folder)
+            planner = _Planner(experiment, finder_for(reading, uses, shared))
+        own = planner.finder.trying(partial(planner.cases, layers, index, index not in unbuilt))
+        with at("policies", index):
+            inputs = planner.finder.checked_inputs()
+        return [case._replace(maker=case.maker._replace(inputs=inputs)) for case in own]
+
+    cases, parts = [], [cell_inputs]
+    for index in range(len(experiment.policies)):
+        own = validated = cases_of(experiment, index)
+        if own[0].validation and experiment.metrics and not experiment.validation_scoring.metrics:
+            no_metrics = experiment.model_copy(update={"metrics": {}, "plot": "objective"})
+            validated = cases_of(no_metrics, index)
+        cases += [case._replace(validation_inputs=validated[0].maker.inputs) for case in own]
+        parts += [own[0].maker.inputs, validated[0].maker.inputs]
     cases.sort(key=lambda case: case.point)
     with at("policies"):
-        return Plan(experiment, points, cells, cases, joined(reading.token, parts), *parts[:2])
+        return Plan(experiment, points, cells, cases, joined(reading.token, parts), cell_inputs)
 
 
 def _check_rows(rows: int) -> None:

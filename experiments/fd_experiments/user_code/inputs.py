@@ -4,9 +4,9 @@ import hashlib
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, chdir, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,6 +33,7 @@ class File(NamedTuple):
     stamp: tuple[int, ...]
     source: bytes | None  # of a module: this text runs, even if the file is edited meanwhile
     sent: bool = True  # or so large that workers must reach it on a shared disk
+    is_trace: bool = False  # and so counts only for the cells that replay it
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,11 @@ class Inputs:
         paths = {text: local(at) + os.sep + name for text, (at, name) in self.paths.items()}
         return map_texts(params, lambda text: paths.get(text, text))
 
+    def with_traces(self, used: Container[str]) -> "Inputs":
+        """The same inputs, without the traces of other cells."""
+        files = {path: f for path, f in self.files.items() if path in used or not f.is_trace}
+        return self if len(files) == len(self.files) else replace(self, files=files)
+
     def has_loaded(self, module: str) -> bool:
         """Whether a module is the user's, and so out of reach outside ``active``."""
         return top_level(module) in loaded_by(self.token).places
@@ -144,7 +150,7 @@ class Inputs:
 
 
 def _changed(name: str) -> ValueError:
-    return ValueError(f"{name} changed during the run; put it back, or start anew in another --out")
+    return ValueError(f"{name} changed during the run; run it again")
 
 
 def add_module(modules: dict[str, str], name: str, place: str | Path) -> None:

@@ -48,6 +48,12 @@ class Finder:
                 name, when = Path(path.name, file.relative_to(path)).as_posix(), stamp(file)
                 self._files[str(file)] = File(name, self._reading.digest(file), when, None, sent)
 
+    def trace(self, path: str) -> None:
+        """Add the trace that a cell replays."""
+        if path not in self._files:
+            self.file(Path(path))
+            self._files[path] = self._files[path]._replace(is_trace=True)
+
     def _data(self, path: Path) -> bool:
         """Add a file or folder, and say whether it is small enough to send."""
         sent = sum(file.stat().st_size for file in files_in(path)) <= LARGEST_SENT
@@ -120,6 +126,12 @@ class Finder:
             str(self.folder) if self._listed else None,
             self._listed,
         )
+
+    def checked_inputs(self) -> Inputs:
+        """The inputs after ``trying``, unless the code imported a module that is not listed."""
+        if (inputs := self.inputs()).listed:
+            inputs.unlisted()
+        return inputs
 
     def trying(self, check: Callable[[], Result]) -> Result:
         """Run a check of the code that has been found."""
