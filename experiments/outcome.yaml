@@ -5,7 +5,10 @@ description: >-
 parts:
   - outcome-confirm-noisy
   - outcome-confirm-traffic
+  - outcome-confirm-office
+  - outcome-confirm-network
   - outcome-users
   - outcome-speeds
+  - outcome-grids
   - outcome-default
   - outcome-window

@@ -16,4 +16,5 @@ policies:
   - name: expected_utility_memory
     params: {after_success: 0.3}
     tune: {step: [0.1, 0.16, 0.25], after_loss: [0.2, 0.4, 0.8], decay: [0.8, 0.96, 0.995]}
-baseline: expected_utility_memory
+  - {name: expected_utility_filter, tune: {step: [0.1, 0.16, 0.25]}}  # outcome's untrained twin
+baseline: expected_utility_filter

@@ -7,18 +7,21 @@ validation_episodes: 100  # 20 miss the few drops with a link that can hardly be
 policies:
   - name: outcome
     path: [pretrained/outcome-office, pretrained/outcome-office-2, pretrained/outcome-office-3]
+    tune: {step: [0.25, 0.4, 0.6]}
   - name: outcome-noisy
-    path: &noisy [pretrained/outcome-noisy, pretrained/outcome-noisy-2, pretrained/outcome-noisy-3]
-    params: {strict: false}
-  - {name: outcome-noisy-step, path: *noisy, params: {strict: false, step: 1.4}}
-  # No step makes the next three fair, so their tuning ends at the largest.
-  - {name: jsmp, tune: {backoff_db: [3, 6, 9], step: [0.5, 1.2, 3]}}
-  - {name: optimal, tune: {backoff_db: [0, 3, 6], step: [1, 3, 10]}}
+    path: [pretrained/outcome-noisy, pretrained/outcome-noisy-2, pretrained/outcome-noisy-3]
+    params: {strict: false, step: 0.4}
+  # No step makes jsmp fair, so its tuning picks the fairest.
+  - {name: jsmp, tune: {backoff_db: [3, 6, 9], step: [3, 10, 30]}}
+  - {name: optimal, tune: {backoff_db: [0, 3, 6], step: [0.4, 0.6, 1]}}
   - name: olla
     params: {offsets: pair, backoff_db: 3}
-    tune: {step: [1, 3, 10], step_db: [0.1, 0.4, 1]}
-  - {name: expected_utility, tune: {step: [0.7, 1, 1.4, 2]}}
+    tune: {step: [0.4, 0.6, 1], step_db: [0, 0.03, 0.1]}
+  - {name: expected_utility, tune: {step: [0.25, 0.4, 0.6]}}
   - name: expected_utility_memory
-    params: {after_success: 0.3, after_loss: 0.5}
-    tune: {step: [0.7, 1, 1.4, 2], decay: [0.8, 0.92, 0.985]}
-baseline: expected_utility_memory
+    params: {after_success: 0.3, after_loss: 0.5, decay: 0.92}
+    tune: {step: [0.25, 0.4, 0.6]}
+  - name: expected_utility_filter  # outcome's untrained twin
+    params: {bonus: 0.16, std_scale: 1.15, reversion: 0, fast_share: 0.9, static_share: 0.2}
+    tune: {step: [0.25, 0.4, 0.6]}
+baseline: expected_utility_filter

@@ -17,4 +17,6 @@ policies:
   - name: delay_aware_fair
     params: {memory_slots: 10000}
     tune: {exponent: [0.1, 0.3, 1], downlink_weight: [4, 8, 16]}
-baseline: max_weight
+  - name: fill_aware_max_weight  # outcome's untrained twin
+    tune: {fill_penalty: [0.05, 0.15, 0.3], downlink_weight: [1.4, 2.75, 5.5]}
+baseline: fill_aware_max_weight

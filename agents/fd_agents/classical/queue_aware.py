@@ -80,11 +80,11 @@ class FillAwareMaxWeight(Policy):
     def __init__(
         self,
         env: Any,
-        knee: float = 0.27,
-        load_weight: float = 2.7,
-        fill_penalty: float = 0.1,
-        gain_exponent: float = 0.025,
-        downlink_weight: float = 2.7,
+        knee: float = 0.64,
+        load_weight: float = 4.8,
+        fill_penalty: float = 0.15,
+        gain_exponent: float = 0.017,
+        downlink_weight: float = 2.75,
         backoff_db: float | None = None,
     ) -> None:
         super().__init__(env, backoff_db)

@@ -53,12 +53,12 @@ class InterferenceForecast(InterferencePricing):
         self,
         env: Any,
         step: float = 0.2,
-        charge: float = 1.03,
+        charge: float = 1.08,
         inertia: float = 0.08,
-        stop_chance: float = 0.35,
-        start_chance: float = 0.12,
-        spread_db: float = 0.5,
-        mean_cost_share: float = 0.3,
+        stop_chance: float = 0.48,
+        start_chance: float = 0.06,
+        spread_db: float = 1.3,
+        mean_cost_share: float = 0.45,
     ) -> None:
         super().__init__(env, step, charge)
         self.inertia = non_negative("inertia", inertia)

@@ -115,12 +115,12 @@ class ExpectedUtilityFilter(Optimal):
         self,
         env: Any,
         step: float = 0.16,
-        bonus: float = 0.25,
-        std_scale: float = 1.2,
-        reversion: float = 0.11,
+        bonus: float = 0.22,
+        std_scale: float = 1.25,
+        reversion: float = 0.13,
         fast_share: float = 0.7,
-        static_share: float = 0.03,
-        rayleigh_prior: float = 0.0,
+        static_share: float = 0.07,
+        rayleigh_prior: float = 0.65,
     ) -> None:
         super().__init__(env, step)
         if "served" not in self.layout.blocks:
