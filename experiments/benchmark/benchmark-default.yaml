@@ -3,12 +3,13 @@ description: >-
   The paper's cell, with exact power.
   Channels are known exactly and every link always has data.
 policies:
-  - jsmp
-  - pretrained
-  - optimal
-  - proportional_fair
-  - greedy
-  - round_robin
-  - random
-  - {name: half-duplex, type: jsmp, env: {modes: [hd]}}
+  - {name: jsmp, label: JSMP}
+  - {name: pretrained, label: PPO, trained: {steps: 3e5, cpu_seconds: 41}}
+  - {name: optimal, label: Full search with prices}
+  - {name: proportional_fair, label: Proportional fair}
+  - {name: greedy, label: Greedy}
+  - {name: round_robin, label: Round robin}
+  - {name: random, label: Random}
+  - {name: half-duplex, label: JSMP in half duplex, type: jsmp, env: {modes: [hd]}}
 baseline: jsmp
+standard: proportional_fair

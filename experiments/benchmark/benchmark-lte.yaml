@@ -4,9 +4,15 @@ description: >-
   The baseline is JSMP with the paper's binary power.
 env: {rate_model: lte, si_cancellation_db: 80}
 policies:
-  - {name: paper-jsmp, type: jsmp, env: {power: paper}}
-  - jsmp
-  - pretrained
-  - {name: pretrained-powers, type: pretrained, env: {actions: multi_discrete}}
-  - optimal
+  - {name: paper-jsmp, label: JSMP with binary power, type: jsmp, env: {power: paper}}
+  - {name: jsmp, label: JSMP}
+  - {name: pretrained, label: PPO, trained: {steps: 5e5, cpu_seconds: 55}}
+  - name: pretrained-powers
+    label: PPO that sets powers
+    type: pretrained
+    env: {actions: multi_discrete}
+    trained: {steps: 1e6, cpu_seconds: 120}
+  - {name: optimal, label: Full search with prices}
+  - {name: proportional_fair, label: Proportional fair}
 baseline: paper-jsmp
+standard: proportional_fair

@@ -6,20 +6,29 @@ env_id: FDNetwork-v0
 episodes: 40
 validation_episodes: 8
 policies:
-  - {name: tdd, env: {modes: [hd]}, params: {charge: 1}, tune: {step: [0.4, 1, 2.5]}}
+  - name: tdd
+    label: Static TDD
+    env: {modes: [hd]}
+    params: {charge: 1}
+    tune: {step: [0.4, 1, 2.5]}
   # No step makes these two fair, so their tuning picks the fairest.
-  - {name: jsmp, tune: {step: [4, 100, 1000]}}
-  - {name: optimal, tune: {step: [10, 30, 100]}}
-  - {name: interference_pricing, tune: {step: [0.1, 0.15, 0.2]}}
-  - {name: best_response, tune: {step: [0.2, 0.27, 0.4]}}
+  - {name: jsmp, label: JSMP, tune: {step: [4, 100, 1000]}}
+  - {name: optimal, label: Full search with prices, tune: {step: [10, 30, 100]}}
+  - {name: interference_pricing, label: Interference pricing, tune: {step: [0.1, 0.15, 0.2]}}
+  - {name: best_response, label: Best response, tune: {step: [0.2, 0.27, 0.4]}}
   - name: best_response_inertia
+    label: Best response with inertia
     type: best_response
     params: {keep: 0, care: 0.6, inertia: 0.1}
     tune: {step: [0.15, 0.2, 0.27], charge: [0.2, 0.3, 0.45]}
   - name: interference_forecast  # outcome's untrained twin
+    label: Interference forecast
     tune: {step: [0.15, 0.2, 0.27], charge: [0.92, 1.08, 1.25]}
   - name: outcome
+    label: Outcome learner
+    trained: {steps: 1.2e5, cpu_seconds: 60}
     path: [pretrained/outcome-network, pretrained/outcome-network-2, pretrained/outcome-network-3]
     tune: {step: [0.1, 0.15, 0.2, 0.27]}
-  - {name: central, tune: {step: [0.07, 0.15, 0.35]}}
+  - {name: central, label: Central search, tune: {step: [0.07, 0.15, 0.35]}}
 baseline: interference_forecast
+standard: tdd

@@ -4,8 +4,10 @@ description: >-
   The objective is the utility, and every policy acts under the same mask.
 env_id: FDCellWindow-v0
 policies:
-  - {name: jsmp, tune: {step: [0.1, 0.2, 0.35, 0.5, 0.75, 1, 2]}}
-  - pretrained
-  - {name: optimal, tune: {step: [0.5, 1, 2, 4, 8, 16, 32]}}
-  - greedy
+  - {name: jsmp, label: JSMP, tune: {step: [0.1, 0.2, 0.35, 0.5, 0.75, 1, 2]}}
+  - {name: pretrained, label: PPO, trained: {steps: 1.5e6, cpu_seconds: 277}}
+  - {name: optimal, label: Full search with prices, tune: {step: [0.5, 1, 2, 4, 8, 16, 32]}}
+  - {name: greedy, label: Greedy}
+  - {name: proportional_fair, label: Proportional fair}
 baseline: jsmp
+standard: proportional_fair

@@ -291,9 +291,9 @@ class Experiment(_File):
             if name in names[:index]:
                 problem = f"two policies are named {name!r}; give each its own name"
                 raise OptionError(("policies", index), problem)
-        for key, name in (("baseline", self.baseline), ("standard", self.standard)):
-            if name is not None and name not in names:
-                raise OptionError((key,), f"no policy is named {name!r}; {suggest(name, names)}")
+        for key, one in (("baseline", self.baseline), ("standard", self.standard)):
+            if one is not None and one not in names:
+                raise OptionError((key,), f"no policy is named {one!r}; {suggest(one, names)}")
         labels = [policy.label or policy.name for policy in self.policies]
         for index, label in enumerate(labels):
             if label in labels[:index]:
