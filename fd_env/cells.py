@@ -16,6 +16,37 @@ from fd_env.spaces import actions_of, layout_of, observe
 _BLOCK_GAINS = 96_000  # gains drawn at once: few enough to stay in the processor's cache
 
 
+class _SharedSource:
+    """A ``Source`` in which cell n has the gains of cell ``rows[n]`` of a smaller one."""
+
+    def __init__(self, source: Source, rows: Ints) -> None:
+        self._source, self._rows = source, rows
+        self._own_mean, self.mean = source.mean, source.mean[rows]
+
+    def positions(self, slots: Ints) -> Floats | None:
+        paths = self._source.positions(slots)
+        return None if paths is None else paths[self._rows]
+
+    def steady(self, most: int) -> int:
+        slots = self._source.steady(most)
+        if self._source.mean is not self._own_mean:
+            self._own_mean, self.mean = self._source.mean, self._source.mean[self._rows]
+        return slots
+
+    def fill(self, out: Floats) -> None:
+        self._source.fill(gains := np.empty((len(out), *self._own_mean.shape)))
+        gains.take(self._rows, axis=1, out=out, mode="clip")  # "raise" would copy them twice
+
+
+def _source_of(config: CellConfig, episodes: Sequence[Episode]) -> Source:
+    """The gains of some episodes. An episode that several cells play is drawn only once."""
+    rows = {episode: row for row, episode in enumerate(dict.fromkeys(episodes))}
+    source = open_source(config, list(rows))
+    if len(rows) == len(episodes):
+        return source
+    return _SharedSource(source, np.array([rows[episode] for episode in episodes]))
+
+
 class Cells:
     """One episode of N cells: plan on the known gains, deliver, book the slot, move on."""
 
@@ -25,7 +56,7 @@ class Cells:
         self.config, self.count, self.slot = config, len(episodes), 0
         self._layout, self._actions = layout_of(config), actions_of(config)
         self.radio, self._boxed_radio = self._layout.radio, boxed(self._layout.radio)
-        self.source = source or open_source(config, episodes)
+        self.source = source or _source_of(config, episodes)
         self.ledger = Ledger(config, self.count)
         self.slots = np.zeros(self.count, TRANSMISSION)
         self.rewards = np.zeros(self.count)
