@@ -19,3 +19,4 @@ parts:
   - train-choices
   - train-outcome-office
   - train-outcome-network
+  - train-es-deadline

@@ -1,4 +1,4 @@
-"""Trained agents as policies. They load torch when one is built."""
+"""Trained agents as policies. Only those of Stable-Baselines3 load torch."""
 
 import copy
 import os
@@ -22,6 +22,7 @@ from fd_env.config import CellConfig, config_of
 from fd_env.core import check_keys, suggest
 
 _OUTCOME = "outcome-"  # starts the names of the outcome learner's shipped agents
+_FOR_FRAMES = "es-deadline"  # starts the names of those that can play only with frames
 _BY_NAME_ONLY = "ppo-"  # starts the names of the leaderboard's PPO rows
 
 
@@ -154,8 +155,9 @@ def pretrained_folder(config: CellConfig, name: str | None, catch_up: float | No
 
     names = pretrained_names()
     if name is None:
-        left_out = _BY_NAME_ONLY if catch_up is None else (_BY_NAME_ONLY, _OUTCOME)
-        name = min((n for n in names if not n.startswith(left_out)), key=rank)
+        left_out = [_BY_NAME_ONLY] if config.has_frames else [_BY_NAME_ONLY, _FOR_FRAMES]
+        left_out += [] if catch_up is None else [_OUTCOME, _FOR_FRAMES]
+        name = min((n for n in names if not n.startswith(tuple(left_out))), key=rank)
     elif name not in names:
         raise ValueError(f"no pretrained agent is named {name!r}; {suggest(name, names)}")
     return SHIPPED / name

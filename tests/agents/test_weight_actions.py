@@ -16,6 +16,7 @@ CELLS = [
     ("FDCell-v0", {}),
     ("FDCell-v0", {"observation": "dict", "window_slots": 4}),
     ("FDCellTraffic-v0", {"actions": "continuous"}),
+    ("FDCellDeadline-v0", {}),
     ("FDCellNoisy-v0", {"actions": "multi_discrete"}),
     ("FDNetwork-v0", {"grid": (1, 2)}),
     ("FDNetwork-v0", {"grid": (1, 2), "observation": "dict"}),
@@ -34,7 +35,6 @@ def test_the_vector_form_equals_a_wrapper_for_each_cell_across_episodes(env_id, 
         assert data_equivalence(fast.step(actions)[:4], slow.step(actions)[:4], exact=True)
 
 
-@pytest.mark.filterwarnings("ignore:.*different from the unwrapped version")
 @pytest.mark.filterwarnings("error")
 def test_it_passes_both_env_checkers():
     with pytest.warns(UserWarning, match="different from the unwrapped version"):
@@ -64,6 +64,17 @@ def test_the_cell_takes_the_allowed_choice_that_earns_most(options):
         worth = {choice: earned(env, choice, *terms) for choice in allowed}
         assert worth[env.action(action)] == pytest.approx(max(worth.values()), rel=1e-4)
         env.step(action)
+
+
+def test_with_frames_the_bonus_is_for_finishing_one():
+    env, action = WeightActions(gym.make("FDCellDeadline-v0"), max_bonus=1000), np.zeros((2, 12))
+    action[1], frames = 1, 0
+    env.reset(seed=0)
+    for _ in range(24):
+        most = max(copy.deepcopy(env.unwrapped).step(choice)[1] for choice in range(72))
+        assert env.step(action)[1] == pytest.approx(most)
+        frames += most
+    assert frames >= 3
 
 
 @pytest.mark.parametrize("actions", ["schedule", "multi_discrete", "continuous"])

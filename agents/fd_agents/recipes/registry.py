@@ -16,6 +16,7 @@ from fd_env.core import check_keys, suggest
 LEARNERS = {
     **dict.fromkeys(ALGORITHMS, "fd_agents.learning.training:StableBaselines"),
     "outcome": "fd_agents.outcome.learner:Outcome",
+    "es": "fd_agents.es.learner:EvolutionStrategies",
 }
 """Where each type's ``Learner`` is. It is imported only when it is used."""
 
