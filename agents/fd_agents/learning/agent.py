@@ -36,10 +36,15 @@ class StockAgent:
         self._view, self.wrapped, self.per_cell = View(config), False, False
         self._state: Any = None
         self._model: models.Model | None = None
-        if shared := (weights := path / "weights.safetensors").is_file():
+        card = read_card(path) if (weights := path / "weights.safetensors").is_file() else None
+        shared = card is not None and card.get("network") != "links"
+        if card and shared:
             require_bare(env, "The shared network")
-            self._act = storage.load_network(weights, config, read_card(path)["width"])
+            self._act = storage.load_network(weights, config, card["width"])
             self.per_cell = self._view.actions.in_network
+        elif card:
+            policy = storage.load_link_policy(weights, env, card["width"])
+            self._model, self.wrapped = models.model_of(str(path), policy, {}), True
         else:
             file = path / "model.zip" if path.is_dir() else path
             self._model = self._load(env, file, strict, statistics)

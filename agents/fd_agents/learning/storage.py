@@ -3,16 +3,18 @@
 import io
 from collections.abc import Callable
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import safetensors.torch
 import torch
 from safetensors import SafetensorError
 from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.utils import ConstantSchedule
 
 from fd_agents.learning.coupled_network import shared_network
+from fd_agents.learning.link_policy import SharedLinkPolicy
 from fd_agents.learning.network import PairNetwork
-from fd_env.config import CellConfig
+from fd_env.config import CellConfig, config_of
 from fd_env.core import Array
 
 Act = Callable[[Array, Array | None], Array]
@@ -33,6 +35,21 @@ def load_network(path: Path, config: CellConfig, width: int) -> Act:
     """Saved weights of the shared network, laid out for this cell."""
     with torch.random.fork_rng(devices=[]):  # building it must not move the caller's generator
         network = shared_network(config, width)
+    _fill(network, path)
+    return _NetworkActor(network)
+
+
+def load_link_policy(path: Path, env: Any, width: int) -> SharedLinkPolicy:
+    """Saved weights of a ``SharedLinkPolicy``, laid out for an env under ``WeightActions``."""
+    with torch.random.fork_rng(devices=[]):
+        policy = SharedLinkPolicy(
+            env.observation_space, env.action_space, ConstantSchedule(0.0), config_of(env), width
+        )
+    _fill(policy.network, path)
+    return policy
+
+
+def _fill(network: torch.nn.Module, path: Path) -> None:
     try:
         network.load_state_dict(safetensors.torch.load(path.read_bytes()))
     except (OSError, SafetensorError) as error:
@@ -42,7 +59,6 @@ def load_network(path: Path, config: CellConfig, width: int) -> Act:
             f"the weights in {path} do not fit this cell: its modes, actions, back-offs and "
             "features must be those that the agent was trained with"
         ) from None
-    return _NetworkActor(network)
 
 
 class _NetworkActor:

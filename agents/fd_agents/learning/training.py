@@ -21,6 +21,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 
 from fd_agents.learning.agent import StockAgent
 from fd_agents.learning.arguments import PLAY_PARAMS, algorithm_class, arguments_of
+from fd_agents.learning.link_policy import SharedLinkPolicy
 from fd_agents.learning.shared_policy import WIDTH, SharedPairPolicy
 from fd_agents.learning.storage import network_files
 from fd_agents.learning.vec_env import FDCellVecEnv
@@ -134,7 +135,7 @@ def check_recipe(recipe: Recipe, tested: CellConfig) -> None:
             stacklevel=2,
         )
     trained = recipe.config
-    if isinstance(model.policy, SharedPairPolicy):
+    if isinstance(model.policy, SharedPairPolicy | SharedLinkPolicy):
         trained = trained.model_copy(update={"num_users": tested.num_users, "weights": None})
     if _spaces(trained) != _spaces(tested):
         raise ValueError(
@@ -227,5 +228,7 @@ class StableBaselines(Learner):
 
     def facts(self, recipe: Recipe) -> dict[str, Any]:
         arguments = arguments_of(recipe)
-        shared = arguments["policy"] is SharedPairPolicy
-        return {"width": arguments["policy_kwargs"].get("width", WIDTH)} if shared else {}
+        width = {"width": arguments["policy_kwargs"].get("width", WIDTH)}
+        if arguments["policy"] is SharedLinkPolicy:
+            return width | {"network": "links"}
+        return width if arguments["policy"] is SharedPairPolicy else {}
