@@ -4,7 +4,10 @@ description: >-
   Channels are known exactly and every link always has data.
 policies:
   - {name: jsmp, label: JSMP}
-  - {name: pretrained, label: PPO, trained: {steps: 3e5, cpu_seconds: 41}}
+  - name: ppo
+    label: PPO
+    trained: {steps: 3e5, cpu_seconds: 33}
+    path: [pretrained/ppo-default, pretrained/ppo-default-2, pretrained/ppo-default-3]
   - {name: optimal, label: Full search with prices}
   - {name: proportional_fair, label: Proportional fair}
   - {name: greedy, label: Greedy}

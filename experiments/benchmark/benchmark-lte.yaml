@@ -6,7 +6,10 @@ env: {rate_model: lte, si_cancellation_db: 80}
 policies:
   - {name: paper-jsmp, label: JSMP with binary power, type: jsmp, env: {power: paper}}
   - {name: jsmp, label: JSMP}
-  - {name: pretrained, label: PPO, trained: {steps: 5e5, cpu_seconds: 55}}
+  - name: ppo
+    label: PPO
+    trained: {steps: 5e5, cpu_seconds: 44}
+    path: [pretrained/ppo-lte, pretrained/ppo-lte-2, pretrained/ppo-lte-3]
   - name: pretrained-powers
     label: PPO that sets powers
     type: pretrained

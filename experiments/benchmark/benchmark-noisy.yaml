@@ -11,9 +11,8 @@ policies:
     path: [pretrained/outcome-noisy, pretrained/outcome-noisy-2, pretrained/outcome-noisy-3]
   - name: ppo
     label: PPO
-    type: pretrained
-    params: {name: noisy}
-    trained: {steps: 1.5e6, cpu_seconds: 252}
+    trained: {steps: 6e5, cpu_seconds: 73}
+    path: [pretrained/ppo-noisy, pretrained/ppo-noisy-2, pretrained/ppo-noisy-3]
   - name: optimal
     label: Full search with prices
     tune: {backoff_db: [3, 6, 9], step: [0.05, 0.1, 0.15, 0.25]}

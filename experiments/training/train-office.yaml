@@ -7,4 +7,4 @@ bound: false
 policies:
   - name: ppo
     env: {fairness_step: 1.4}
-    train: {steps: 1.5e6, seeds: 3, checkpoints: 3, episode_slots: 300}
+    train: {steps: 6e5, seeds: 3, checkpoints: 2, episode_slots: 300}

@@ -29,7 +29,7 @@ def cell_of(name):
 @pytest.mark.parametrize("row", ROWS)
 def test_shipped_weights_score_what_the_docs_say(row):
     """The docs give the mean of the recorded drops, and the first of those are played again."""
-    page = (DOCS / "benchmark.md").read_text(encoding="utf-8")
+    page = "".join((DOCS / name).read_text("utf-8") for name in ("benchmark.md", "learning.md"))
     assert f"| {np.mean([DROPS[name] for name in ROWS[row]]):.3f} ± " in page
     entry = {"name": row, "type": "pretrained", "params": {"name": row}}
     result = evaluate([entry], cell_of(row), episodes=2, bound=False).iloc[0]
@@ -59,7 +59,7 @@ def test_the_shipped_files_are_small_and_hold_no_pickle():
     files = [path for path in SHIPPED.rglob("*") if path.is_file()]
     assert pretrained_names() == sorted(DROPS)
     assert {path.name for path in files} == {"agent.json", "weights.safetensors"}
-    assert sum(path.stat().st_size for path in files) < 1_000_000
+    assert sum(path.stat().st_size for path in files) < 4_000_000
 
 
 @pytest.mark.parametrize(("users", "at_least"), [(2, 0.985), (3, 0.985), (12, 0.985)])
