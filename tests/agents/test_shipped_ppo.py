@@ -22,7 +22,7 @@ def test_a_row_scores_what_the_manual_says(row):
     [line] = (line for line in MANUAL.splitlines() if line.startswith(f"| `{row}` "))
     assert f"| {mean:.3f} ± " in line
     cell = read_card(SHIPPED / row)["cell"]
-    result = evaluate({row: f"pretrained/{row}"}, cell, episodes=1, bound=False).iloc[0]
+    result = evaluate({row: [f"pretrained/{row}"]}, cell, episodes=1, bound=False).iloc[0]
     # A last digit that differs can change one choice, and with it the rest of an episode.
     assert result["objective"] == pytest.approx(DROPS[row][0], rel=0.02)
 
