@@ -2,8 +2,11 @@
 
 from fd_agents.bounds import ceiling, upper_bound
 from fd_agents.classical import (
+    EDF,
     JSMP,
     OLLA,
+    DeadlineIndex,
+    DeadlineRollout,
     DelayAwareFair,
     ExpectedUtility,
     ExpectedUtilityFilter,
@@ -25,12 +28,15 @@ from fd_agents.slots import Slot
 from fd_agents.weight_actions import WeightActions
 
 __all__ = [
+    "EDF",
     "JSMP",
     "OLLA",
     "TDD",
     "BestResponse",
     "Central",
     "ChoiceObservation",
+    "DeadlineIndex",
+    "DeadlineRollout",
     "DelayAwareFair",
     "ExpectedUtility",
     "ExpectedUtilityFilter",

@@ -15,7 +15,7 @@ _REPORTS = ("report_delay_slots", "report_error", "udi_knowledge")
 _PAIRS = ("power", "si_cancellation_db")
 _DEMANDS = ("weights", "min_rate", "window_slots")
 _QUEUES = (
-    *("load_mbps", "downlink_share", "packet_bits", "queue_packets"),
+    *("load_mbps", "load_per", "downlink_share", "packet_bits", "queue_packets"),
     *("burst_slots", "burst_duty", "delay_weight", "drop_weight"),
 )
 _ISOLATED = {"wall_loss_db": 0, "neighbours": 1, "reward": "own"}  # of a network

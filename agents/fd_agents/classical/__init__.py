@@ -2,6 +2,9 @@
 
 from fd_agents.classical.baselines import Greedy, ProportionalFair, Random, RoundRobin
 from fd_agents.classical.csi.scheduler import ExpectedUtilityFilter
+from fd_agents.classical.deadline.edf import EDF
+from fd_agents.classical.deadline.index import DeadlineIndex
+from fd_agents.classical.deadline.rollout import DeadlineRollout
 from fd_agents.classical.expected_utility import ExpectedUtility
 from fd_agents.classical.jsmp import JSMP
 from fd_agents.classical.memory import ExpectedUtilityMemory

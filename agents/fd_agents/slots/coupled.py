@@ -58,6 +58,11 @@ class CoupledSlot(Slot):
         """The interference (N, K + 1) that the plans allow for: its running mean."""
         return self.read("mean_interference")
 
+    @_kept
+    def rates_alone(self) -> Floats:
+        alone: Floats = self.planned[1][:, :, : 2 * self._layout.users].sum(axis=0)
+        return alone
+
     def plan(self, margin: float | Floats) -> tuple[Floats, Floats]:
         choices = np.arange(len(self._table))[None]
         plans = [self._plan_for(choices, one) for one in np.ravel(margin)]

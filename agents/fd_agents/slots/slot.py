@@ -133,6 +133,14 @@ class Slot:
         return self.plan(self._view.margins)
 
     @_kept
+    def rates_alone(self) -> Floats:
+        """Each link's half-duplex rate (N, 2K), however little it has to send."""
+        view, users = self._view, self._layout.users
+        rates = plan_all(view.radio, self._table[: 2 * users], view.margin, users, self.gains)[1]
+        alone: Floats = rates[0] + rates[1]
+        return alone
+
+    @_kept
     def rates(self) -> Floats:
         """The planned rates, cut to what the queues hold."""
         return self.usable(self.planned[1])

@@ -19,14 +19,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fd_env.config import NETWORK_ID, CellConfig, NetworkConfig
+from fd_env.config import NETWORK_ID, PRESETS, CellConfig, NetworkConfig
 from fd_env.core import num_gains
 from fd_experiments.bench import paths
 from fd_experiments.playing import Maker, build, run_episodes
 
 _CARTPOLE, _DEFAULT = "CartPole-v1", "FDCell-v0"
 _NOISY, _TRAFFIC, _WINDOW = (f"FDCell{name}-v0" for name in ("Noisy", "Traffic", "Window"))
-_OFFICE = "FDCellOffice-v0"
+_OFFICE, _DEADLINE = "FDCellOffice-v0", "FDCellDeadline-v0"
 _CELLS_AN_ENV = 16  # there are this many times fewer networks than envs of one cell
 _FIRST_STEP = "import gymnasium as g; e = g.make('fd_env:FDCell-v0'); e.reset(); e.step(0)"
 _FIRST_USE = """
@@ -76,11 +76,12 @@ class _Path(NamedTuple):
 
 def _beside_cartpole(size: _Size) -> dict[str, _Path]:
     steps, slots, drops = 10 * size.slots, size.slots, size.drops
+    targets = {_DEFAULT: 0.5, _NOISY: 0.4, _TRAFFIC: 0.4, _WINDOW: 0.4, _DEADLINE: 0.5}
     found = {
         f"gym.make, {name}": _Path(
             partial(paths.scalar, name, steps), target, partial(paths.draws, name, 1, steps)
         )
-        for name, target in {_DEFAULT: 0.5, _NOISY: 0.4, _TRAFFIC: 0.4, _WINDOW: 0.4}.items()
+        for name, target in targets.items()
     }
     found["JSMP, one observation at a time"] = _Path(partial(paths.jsmp_loop, steps), 0.3)
     batch = partial(paths.played, "jsmp", _DEFAULT, size.batch, slots)
@@ -91,6 +92,7 @@ def _beside_cartpole(size: _Size) -> dict[str, _Path]:
         ("jsmp", _DEFAULT, 5),
         ("optimal", _DEFAULT, 2),
         ("max_weight", _TRAFFIC, 1.5),
+        ("deadline_index", _DEADLINE, 1.5),
         ("jsmp", _WINDOW, 2),
         ("proportional_fair", _DEFAULT, None),
         ("expected_utility", _NOISY, 0.15),
@@ -114,7 +116,7 @@ def _beside_vector_cartpole(size: _Size) -> dict[str, _Path]:
             target,
             partial(paths.draws, name, size.envs, size.slots // 8),
         )
-        for name, target in {_DEFAULT: 0.3, _NOISY: 0.12, _TRAFFIC: 0.12}.items()
+        for name, target in {_DEFAULT: 0.3, _NOISY: 0.12, _TRAFFIC: 0.12, _DEADLINE: 0.12}.items()
     } | {
         f"gym.make_vec, {_OFFICE}, {size.envs} envs": _Path(
             partial(paths.vector, _OFFICE, size.envs, size.slots), 0.06
@@ -185,12 +187,12 @@ def _scale(size: _Size) -> Iterator[Row]:
             f"{1 / ratio:.0f} x the time at K = 6",
             f"at most {(users / 6) ** 2:.0f} x",
         )
-    for users in sizes:
-        short, long = (_peak_bytes(users, length) for length in (slots, 10 * slots))
+    cells = {f"K = {users}": ("jsmp", {"num_users": users}) for users in sizes}
+    cells[_DEADLINE] = "deadline_index", PRESETS[_DEADLINE]
+    for name, cell in cells.items():
+        short, long = (_peak_bytes(*cell, length) for length in (slots, 10 * slots))
         ratio = f"{long / short:.2f} x that for {slots:,}"
-        yield Row(
-            f"memory, K = {users}, {10 * slots:,} slots", f"{long / 1e6:.1f} MB", ratio, "1 x"
-        )
+        yield Row(f"memory, {name}, {10 * slots:,} slots", f"{long / 1e6:.1f} MB", ratio, "1 x")
 
 
 def _grids(size: _Size) -> Iterator[Row]:
@@ -209,9 +211,9 @@ def _grids(size: _Size) -> Iterator[Row]:
         yield Row(f"memory, {side} x {side}", f"{peaks[n] / networks / 1e6:.2f} MB", larger, most)
 
 
-def _peak_bytes(users: int, slots: int) -> int:
-    config = CellConfig(num_users=users, episode_slots=slots)
-    make = partial(build, Maker("jsmp", {}), config)
+def _peak_bytes(policy: str, options: dict[str, Any], slots: int) -> int:
+    config = CellConfig(**options, episode_slots=slots)
+    make = partial(build, Maker(policy, {}), config)
     make()  # fills the caches of layouts
     tracemalloc.start()
     try:

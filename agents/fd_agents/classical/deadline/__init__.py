@@ -1,0 +1,1 @@
+"""Schedulers for video frames with deadlines."""
