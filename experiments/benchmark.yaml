@@ -8,5 +8,6 @@ parts:
   - benchmark-noisy
   - benchmark-traffic
   - benchmark-window
+  - benchmark-deadline
   - benchmark-office
   - benchmark-network

@@ -52,7 +52,8 @@ class FDCellEnv(NoticesCopies, gym.Env[Any, Any]):
 
     ## Rewards
     The slot's utility, less the growth of sum(price^2) / (2 * fairness_step), less any cost of
-    delay, drops and missed quotas.
+    delay, drops and missed quotas. With ``traffic="frames"``, the number of frames that the slot
+    delivers in time takes the place of the utility.
 
     ## Episode End
     Truncation after ``episode_slots`` slots. An episode never terminates. The last step's info

@@ -18,6 +18,7 @@ import pandas as pd
 from diagram import draw_modes
 
 from fd_experiments.analysis import Results, read_results
+from fd_experiments.report.capacity import capacity_table
 from fd_experiments.report.figures import drawings, saved
 from fd_experiments.report.tables import Table, sweep_table, table_of
 from fd_experiments.report.words import option_words
@@ -83,7 +84,21 @@ def sweep(name: str) -> str:
     return _markdown(table._replace(header=header, rows=rows, footnotes=()))
 
 
-_KINDS: dict[str, Callable[[str], str]] = {"leaderboard": leaderboard, "sweep": sweep}
+def capacity(name: str) -> str:
+    """Each policy's capacity."""
+    results = measured(name)
+    table = capacity_table(results)
+    assert table is not None
+    header = [option_words(words) if words in results.swept else words for words in table.header]
+    rows = [[words.removesuffix("*") for words in row] for row in table.rows]
+    return _markdown(table._replace(header=header, rows=rows, footnotes=()))
+
+
+_KINDS: dict[str, Callable[[str], str]] = {
+    "capacity": capacity,
+    "leaderboard": leaderboard,
+    "sweep": sweep,
+}
 
 
 def with_tables(page: str) -> str:

@@ -25,6 +25,7 @@ from fd_env.files import is_table
 _LATER_OPTIONS: dict[str, Callable[[Options, str], bool]] = {
     **dict.fromkeys(TRACK_OPTIONS, lambda config, name: getattr(config, name) is not None),
     **dict.fromkeys(FRAME_OPTIONS, lambda config, name: config.has_frames),
+    "load_per": lambda config, name: config.load_per != "cell",
 }
 """The options that an earlier release would refuse, and whether a config uses each."""
 

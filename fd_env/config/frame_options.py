@@ -21,7 +21,7 @@ def frame_period_ms(config: Options) -> float:
 
 def mean_frame_bits(config: Options) -> tuple[float, float]:
     """The mean size of an uplink's frames, and of a downlink's."""
-    both = config.load_mbps * 1e6 / config.num_users / config.frame_rate_hz
+    both = config.cell_load_mbps * 1e6 / config.num_users / config.frame_rate_hz
     return both * (1 - config.downlink_share), both * config.downlink_share
 
 

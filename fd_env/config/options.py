@@ -161,7 +161,9 @@ class Options(BaseModel):
     traffic: Annotated[TrafficKind, AnyCase] = "full_buffer"
     """How packets arrive, or video frames with deadlines; with full_buffer there are no queues."""
     load_mbps: Real = Field(60.0, ge=0, le=1e5)
-    """Mean traffic offered to the whole cell."""
+    """Mean traffic offered to the whole cell, or to each user."""
+    load_per: Annotated[Literal["cell", "user"], AnyCase] = "cell"
+    """Whether load_mbps is for the whole cell, or for each user in both directions together."""
     downlink_share: Real = Field(0.5, ge=0, le=1)
     """Share of that traffic on the downlinks."""
     packet_bits: Whole = Field(12_000, ge=8, le=10**9)
@@ -213,6 +215,11 @@ class Options(BaseModel):
     def has_queues(self) -> bool:
         """Whether links can run out of data."""
         return self.traffic != "full_buffer"
+
+    @property
+    def cell_load_mbps(self) -> float:
+        """The mean traffic offered to the whole cell."""
+        return self.load_mbps * (self.num_users if self.load_per == "user" else 1)
 
     @property
     def has_frames(self) -> bool:

@@ -1,7 +1,7 @@
 """Optional parts of the cell. Each is one module, and acts on a slot in the order listed here."""
 
 from fd_env.config import CellConfig
-from fd_env.features.arrivals import Frames, arrivals_of
+from fd_env.features.arrivals import SIZE_CUT, Frames, arrivals_of
 from fd_env.features.fairness import DEMAND, PRICE, SERVED, Ledger, settle, worst_share
 from fd_env.features.feature import Feature
 from fd_env.features.queues import ROUNDING_BITS

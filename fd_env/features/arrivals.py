@@ -77,7 +77,7 @@ class Poisson:
     """A Poisson process on each link, for the share ``duty`` of the time that ``_open`` picks."""
 
     def __init__(self, config: CellConfig, episodes: Sequence[Episode], duty: float = 1.0) -> None:
-        packets = config.load_mbps * 1000 * config.slot_ms / config.packet_bits
+        packets = config.cell_load_mbps * 1000 * config.slot_ms / config.packet_bits
         shares = np.repeat([1 - config.downlink_share, config.downlink_share], config.num_users)
         self._means = packets * shares / config.num_users / duty
         self._chances_of_none = np.array([math.exp(-mean) for mean in self._means])
@@ -115,7 +115,7 @@ class Bursty(Poisson):
         return block
 
 
-_SIZE_DEVIATION, _SIZE_CUT = 0.105, 0.5  # shares of the mean size: TR 38.838, Table 5.1.1.1-1
+SIZE_DEVIATION, SIZE_CUT = 0.105, 0.5  # shares of the mean size: TR 38.838, Table 5.1.1.1-1
 ARRIVAL = record_type([("cell", "i4"), ("link", "i4"), ("bits", "i8"), ("due", "i8")])
 """A frame. Slot ``due`` is the first that ends after its deadline."""
 _SOURCE = record_type([(name, "f8") for name in ("bits", "period", "jitter", "deadline")])
@@ -168,10 +168,10 @@ def _list_frames(
             for link in range(len(sources)):
                 clock, source = clocks[n, link], sources[link]
                 while clock.arrival <= first + row:
-                    size, state = _cut_normal(load(states, n), _SIZE_CUT / _SIZE_DEVIATION)
+                    size, state = _cut_normal(load(states, n), SIZE_CUT / SIZE_DEVIATION)
                     frame, count = out[count], count + 1
                     frame.cell, frame.link = n, link
-                    frame.bits = round(source.bits * (1.0 + _SIZE_DEVIATION * size))
+                    frame.bits = round(source.bits * (1.0 + SIZE_DEVIATION * size))
                     frame.due = math.floor(clock.arrival + source.deadline)
                     store(states, n, _tick(clock, source, state))
         ends[row] = count

@@ -1,5 +1,6 @@
 """Traffic: packets that arrive, wait in queues, and cost reward while they do."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -43,7 +44,10 @@ class Queues(Feature):
         self._weights, self._now = config.demands.ravel(), 0
         self._queues, self._rings = np.zeros(shape, queues.QUEUE), np.zeros((*shape, room), batch)
         self._sizes = np.array([(config.packet_bits, bits_per_slot(config), room)], queues.SIZES)
-        self._delays = np.zeros((len(episodes), queues.bin_of(config.episode_slots + 1) + 1))
+        longest = config.episode_slots
+        if config.has_frames:
+            longest = min(longest, math.ceil(max(config.deadline_ms) / config.slot_ms))
+        self._delays = np.zeros((len(episodes), queues.bin_of(longest + 1) + 1))
 
     @staticmethod
     def blocks(config: CellConfig) -> list[Block]:

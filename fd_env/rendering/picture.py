@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from fd_env.core import HD, Array, Floats
-from fd_env.rendering.scene import Scene
+from fd_env.rendering.scene import Scene, Waiting
 
 WIDTH, HEIGHT = 720, 448
 _ZOOM = 2  # drawn larger and then shrunk, for smooth edges
@@ -86,24 +86,41 @@ def _floor_plan(canvas: Canvas, scene: Scene) -> None:
             canvas.text(users[user], str(user), "white", 12, "mm")
 
 
-def _airtime(canvas: Canvas, scene: Scene) -> None:
-    users = scene.config.num_users
-    canvas.text((_BARS_LEFT - 44, 22), "air-time so far; the tick is the demand", INK)
+def _bars(
+    canvas: Canvas, title: str, lengths: Floats, words: list[str], ticks: Floats | None
+) -> None:
+    """A bar for each link. Lengths and ticks (2, K) are shares of the full width."""
+    users = lengths.shape[1]
+    canvas.text((_BARS_LEFT - 44, 22), title, INK)
     pitch = min(_SIDE / (2 * users), 40)
-    scale = _BARS_WIDTH / max(scene.airtime.max(), 3 * scene.demand.max(), 1e-9)
-    for (direction, user), share in np.ndenumerate(scene.airtime):
-        top, key = _TOP + (direction * users + user) * pitch, ("ul", "dl")[direction]
+    for (direction, user), length in np.ndenumerate(lengths):
+        link, key = direction * users + user, ("ul", "dl")[direction]
+        top = _TOP + link * pitch
         canvas.box(_BARS_LEFT, top, _BARS_WIDTH, 0.7 * pitch, FLOOR)
-        if share > 0:
-            canvas.box(_BARS_LEFT, top, share * scale, 0.7 * pitch, COLOURS[key])
-        tick = _BARS_LEFT + scene.demand[direction, user] * scale
-        canvas.box(tick - 1, top - 0.1 * pitch, 2, 0.9 * pitch, INK)
+        if length > 0:
+            canvas.box(_BARS_LEFT, top, length * _BARS_WIDTH, 0.7 * pitch, COLOURS[key])
+        if ticks is not None:
+            tick = _BARS_LEFT + ticks[direction, user] * _BARS_WIDTH
+            canvas.box(tick - 1, top - 0.1 * pitch, 2, 0.9 * pitch, INK)
         middle = top + 0.35 * pitch
         if pitch >= 12:
             canvas.text((_BARS_LEFT - 44, middle), f"{key.upper()} {user}", INK, 12)
-            canvas.text((WIDTH - 16, middle), f"{share:.1%}", INK, 12, "rm")
+            canvas.text((WIDTH - 16, middle), words[link], INK, 12, "rm")
         elif user == users // 2:
             canvas.text((_BARS_LEFT - 44, middle), key.upper(), INK, 12)
+
+
+def _airtime(canvas: Canvas, scene: Scene) -> None:
+    full = max(scene.airtime.max(), 3 * scene.demand.max(), 1e-9)
+    title = "air-time so far; the tick is the demand"
+    words = [f"{share:.1%}" for share in scene.airtime.flat]
+    _bars(canvas, title, scene.airtime / full, words, scene.demand / full)
+
+
+def _frames(canvas: Canvas, frames: Waiting) -> None:
+    words = [frames.words(direction, user) for direction, user in np.ndindex(frames.kilobits.shape)]
+    title = "oldest frame: bits to send, and time left"
+    _bars(canvas, title, frames.kilobits / frames.full_kilobits, words, None)
 
 
 def draw(scene: Scene) -> Array:
@@ -111,7 +128,10 @@ def draw(scene: Scene) -> Array:
     canvas = Canvas()
     canvas.text((_LEFT, 22), scene.title, INK)
     _floor_plan(canvas, scene)
-    _airtime(canvas, scene)
+    if scene.frames:
+        _frames(canvas, scene.frames)
+    else:
+        _airtime(canvas, scene)
     for line, (key, caption) in enumerate(scene.captions.items()):
         canvas.text((_LEFT, _TOP + _SIDE + 20 + 21 * line), caption, COLOURS[key], 14)
     return canvas.pixels()

@@ -6,10 +6,26 @@ from typing import NamedTuple
 import numpy as np
 
 from fd_env.cells import Cells
-from fd_env.config import CellConfig
+from fd_env.config import CellConfig, mean_frame_bits
 from fd_env.core import HD, MODES, SIC, Floats, to_db
+from fd_env.features import SIZE_CUT, bits_per_slot
+from fd_env.spaces import layout_of
 
 _MAP_COLUMNS, _MAP_ROWS, _BAR = 31, 15, 20
+
+
+class Waiting(NamedTuple):
+    """Each link's oldest frame after the slot. Arrays are (2, K)."""
+
+    kilobits: Floats
+    slots_left: Floats
+    full_kilobits: float
+    """The size of the largest frame that can arrive."""
+
+    def words(self, direction: int, user: int) -> str:
+        """One link's time left."""
+        slots = int(self.slots_left[direction, user])
+        return f"{slots} slot{'s' * (slots > 1)}" if slots else ""
 
 
 class Scene(NamedTuple):
@@ -24,10 +40,24 @@ class Scene(NamedTuple):
     captions: dict[str, str]  # by "ul", "dl" and "interference"
     airtime: Floats  # (2, K), so far
     demand: Floats
+    frames: Waiting | None = None
 
 
 def _decibels(ratio: float) -> str:
     return f"{to_db(ratio):.0f} dB" if ratio > 0 else "none"
+
+
+def _waiting(cells: Cells, n: int) -> Waiting | None:
+    config = cells.config
+    if not config.has_frames:
+        return None
+    layout = layout_of(config)
+    observation = cells.observe().reshape(cells.count, -1)[n]
+    backlogs, slots = (
+        layout.read(observation, name).reshape(2, -1) for name in ("frame_backlog", "time_left")
+    )
+    largest = (1 + SIZE_CUT) * max(mean_frame_bits(config))
+    return Waiting(backlogs * bits_per_slot(config) / 1000, slots, largest / 1000)
 
 
 def scene_of(cells: Cells, n: int) -> Scene:
@@ -45,8 +75,10 @@ def scene_of(cells: Cells, n: int) -> Scene:
             reach := np.abs(positions).max()
         ) > config.cell_size_m / 2:  # in a trace of another cell
             config = config.model_copy(update={"cell_size_m": 2 * math.ceil(reach)})
+    frames = _waiting(cells, n)
     if cells.slot == 0:
-        return Scene(config, positions, -1, -1, HD, title, {}, 0 * config.demands, config.demands)
+        demand = config.demands
+        return Scene(config, positions, -1, -1, HD, title, {}, 0 * demand, demand, frames)
 
     i, j, mode = int(slot["ul_user"]), int(slot["dl_user"]), int(slot["mode"])
     captions = {}
@@ -68,11 +100,32 @@ def scene_of(cells: Cells, n: int) -> Scene:
     totals = cells.ledger.totals(cells.slot)
     title = f"{title}: {MODES[mode].words}"
     airtime, demand = totals["airtime"][n], totals["demand"][n]
-    return Scene(config, positions, i, j, mode, title, captions, airtime, demand)
+    return Scene(config, positions, i, j, mode, title, captions, airtime, demand, frames)
+
+
+def _airtime_bars(scene: Scene) -> list[str]:
+    bars = ["air-time against demand (|)"]
+    full = max(scene.airtime.max(), scene.demand.max(), 1e-9)
+    for (direction, user), share in np.ndenumerate(scene.airtime):
+        demand = float(scene.demand[direction, user])
+        bar = list(("#" * round(_BAR * float(share / full))).ljust(_BAR + 1))
+        bar[round(_BAR * demand / full)] = "|"
+        name = f"{('UL', 'DL')[direction]} {user:<3}"
+        bars.append(f"{name} {''.join(bar)} {share:6.1%} of {demand:.1%}")
+    return bars
+
+
+def _frame_bars(frames: Waiting) -> list[str]:
+    bars = ["oldest frame: kbit to send, and time left"]
+    for (direction, user), size in np.ndenumerate(frames.kilobits):
+        bar = "#" * math.ceil(_BAR * float(size) / frames.full_kilobits)
+        name = f"{('UL', 'DL')[direction]} {user:<3}"
+        bars.append(f"{name} {bar:<{_BAR}} {size:5.0f}  {frames.words(direction, user)}")
+    return bars
 
 
 def describe(scene: Scene) -> str:
-    """The floor plan beside each link's air-time; ``|`` marks its demand."""
+    """The floor plan beside each link's air-time, or with video its oldest frame."""
     grid = [[" "] * _MAP_COLUMNS for _ in range(_MAP_ROWS)]
     marks = [((0.0, 0.0), "BS")]
     for user, position in enumerate(scene.positions):
@@ -90,14 +143,7 @@ def describe(scene: Scene) -> str:
     edge = f"+{'-' * _MAP_COLUMNS}+"
     plan = [edge, *(f"|{''.join(row)}|" for row in grid), edge]
 
-    bars = ["air-time against demand (|)"]
-    full = max(scene.airtime.max(), scene.demand.max(), 1e-9)
-    for (direction, user), share in np.ndenumerate(scene.airtime):
-        demand = float(scene.demand[direction, user])
-        bar = list(("#" * round(_BAR * float(share / full))).ljust(_BAR + 1))
-        bar[round(_BAR * demand / full)] = "|"
-        name = f"{('UL', 'DL')[direction]} {user:<3}"
-        bars.append(f"{name} {''.join(bar)} {share:6.1%} of {demand:.1%}")
+    bars = _frame_bars(scene.frames) if scene.frames else _airtime_bars(scene)
     plan += [" " * len(edge)] * (len(bars) - len(plan))
     bars += [""] * (len(plan) - len(bars))
     rows = [f"{left}  {right}".rstrip() for left, right in zip(plan, bars, strict=True)]

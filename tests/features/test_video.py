@@ -196,3 +196,16 @@ def test_only_a_cell_with_frames_dumps_their_options():
     assert CellConfig(**stored) == config
     others = CellConfig(**PRESETS["FDCellTraffic-v0"]).model_dump()
     assert not others.keys() & {"deadline_ms", "jitter_ms", "frame_rate_hz"}
+
+
+def test_the_text_rendering_shows_each_oldest_frame():
+    env = gym.make(ID, render_mode="ansi")
+    env.reset(seed=0)
+    for _ in range(30):
+        seen = unpack_observation(env, env.step(0)[0]).extra
+    lines = env.render().splitlines()[2:14]
+    for line, size, slots in zip(
+        lines, seen["frame_backlog"].flat, seen["time_left"].flat, strict=True
+    ):
+        assert f" {5 * size:.0f}" + f"  {slots:.0f} slot" * bool(slots) in line
+    assert seen["time_left"].any()

@@ -50,13 +50,20 @@ class Results(NamedTuple):
         return any(math.prod(cell.get("grid", ())) > 1 for cell in self.manifest["cells"])
 
     @property
+    def has_frames(self) -> bool:
+        """Whether the traffic is video at every point, so that frames are what counts."""
+        return "late_frames" in self.summary and bool(self.summary["late_frames"].notna().all())
+
+    @property
     def limit(self) -> str:
         """The column of the tightest limit. The first release wrote the bound alone."""
         return "ceiling" if "ceiling" in self.summary else "bound"
 
     @property
     def main_measure(self) -> str:
-        """The objective, under the name utility where the two are the same."""
+        """The objective, under the name of the measure that it equals, if there is one."""
+        if self.has_frames:
+            return "in_time_frames"
         return "objective" if "drop_rate" in self.summary else "utility"
 
     @property

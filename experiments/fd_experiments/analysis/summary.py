@@ -66,6 +66,8 @@ def _own_columns(tables: Tables, infeasible: Bools, has_bound: bool) -> dict[str
     row["bound"] = bound[0, met].mean() if met.any() else np.nan
     _put(row, "fraction_of_bound", intervals.ratio(utility[:, met], bound[:, met]))
     row |= _ceiling_columns(tables["objective"], tables["ceiling"])
+    if "late_frames" in tables:
+        row["late_floor"] = 1 - row["ceiling"]
     row["infeasible_episodes"] = int((infeasible | (~met & has_bound)).sum())
     row["excused_drops"] = int((~judged(infeasible)).sum())
     row["fair"] = fairness(shares) == 1

@@ -1,6 +1,6 @@
 """Building a policy, running it for whole episodes, and measuring them."""
 
-from fd_experiments.playing.columns import COLUMNS, column_of
+from fd_experiments.playing.columns import COLUMNS, MEASURES, column_of
 from fd_experiments.playing.contestants import Contestant, contestant, from_maker, from_zip
 from fd_experiments.playing.driver import Driver
 from fd_experiments.playing.episode import WrappedEpisode
@@ -21,7 +21,13 @@ from fd_experiments.playing.limits import (
     limits_of,
     with_infeasible,
 )
-from fd_experiments.playing.measures import LABEL_COLUMNS, LINK_COLUMNS, TRACE_CAVEAT, Columns
+from fd_experiments.playing.measures import (
+    LABEL_COLUMNS,
+    LINK_COLUMNS,
+    SATISFIED_PERCENT,
+    TRACE_CAVEAT,
+    Columns,
+)
 from fd_experiments.playing.percentiles import PERCENTILES, tables_of_quantiles
 from fd_experiments.playing.policy_types import POLICY_TYPES, Maker, build, known_type, wrappers_of
 from fd_experiments.playing.rollout import (

@@ -49,6 +49,10 @@ _OTHERS = "Utility, losses and delay"
 _COST: dict[str, Any] = {"lower_is_better": True}
 _OF_QUEUES: dict[str, Any] = {**_COST, "measured_in": lambda config: config.has_queues}
 _OF_FRAMES: dict[str, Any] = {"percent": True, "measured_in": lambda config: config.has_frames}
+_OF_DEMANDS: dict[str, Any] = {  # a link waits only while it is owed air-time
+    **_COST,
+    "measured_in": lambda config: not config.has_frames or config.weights is not None,
+}
 _OF_WINDOWS: dict[str, Any] = {"measured_in": lambda config: config.window_slots is not None}
 _GAIN: dict[str, Any] = {"percent": True, "signed": True}
 
@@ -74,7 +78,7 @@ MEASURES = {
         "lowest window share", "Window share of the worst cell", over_cells=np.min, **_OF_WINDOWS
     ),
     "longest_wait": Column(
-        "longest wait, slots", "Longest wait (slots)", 0, _LINKS, over_cells=np.max, **_COST
+        "longest wait, slots", "Longest wait (slots)", 0, _LINKS, over_cells=np.max, **_OF_DEMANDS
     ),
     **{f"share_{mode.name}": _mode_share(mode) for mode in MODES},
     "power_mw": Column("mean power, mW", "Mean transmit power (mW)", 2, _MODES, **_COST),
@@ -97,6 +101,7 @@ MEASURES = {
     "drop_rate": Column(
         "dropped", "Packets dropped (%)", 2, _OTHERS, True, measured_in=Traffic.wanted, **_COST
     ),
+    "in_time_frames": Column("frames in time", "Frames in time (%)", 2, **_OF_FRAMES),
     "late_frames": Column("frames late", "Frames late (%)", 2, **_OF_FRAMES, **_COST),
     "worst_link_late": Column(
         "worst link's frames late",
@@ -137,6 +142,7 @@ COLUMNS = {
     "utility_seed_ci": Column("utility, \N{PLUS-MINUS SIGN} over seeds", "", 3, _OTHERS),
     "bound": Column("bound", "", 3, _OTHERS),
     "ceiling": Column("ceiling", "", 3, _OTHERS),
+    "late_floor": Column("proved floor", "", 2, percent=True),
     "worst_seed_share": Column("worst seed's share", ""),
     "pairs_at_best": Column("pairs unbeaten", "Pairs unbeaten (%)", 1, percent=True),
 }

@@ -7,7 +7,7 @@ import numpy as np
 from fd_env.config import CellConfig
 from fd_env.core import Array
 from fd_env.features import worst_share
-from fd_experiments.playing.columns import MEASURES, column_of
+from fd_experiments.playing.columns import MEASURES, column_of, measure_names
 
 TRACE_CAVEAT = (
     "The test drops are consecutive parts of one trace. The intervals take them to be independent, "
@@ -51,6 +51,7 @@ def _measure_frames(late: Array, due: Array) -> dict[str, Array]:
     enough = 100 * (due - late) >= SATISFIED_PERCENT * due
     return {
         "objective": 1 - share,
+        "in_time_frames": 1 - share,
         "late_frames": share,
         "worst_link_late": np.where(judged, (late / np.maximum(due, 1)).max(axis=links), 1.0),
         "satisfied_users": (enough.all(axis=2) & due.any(axis=2)).mean(axis=(1, 2)),
@@ -78,13 +79,16 @@ def _measure_cells(config: CellConfig, info: dict[str, Array]) -> dict[str, Arra
         "geomean_throughput": np.exp(np.log(np.maximum(links, 1e-300)).mean(axis=1))
         * links.all(axis=1),
         "jain": links.mean(axis=1) ** 2 / np.maximum((links**2).mean(axis=1), 1e-300),
-        "longest_wait": info["longest_wait"].max(axis=1),
     }
+    if MEASURES["longest_wait"].measured_in(config):
+        metrics["longest_wait"] = info["longest_wait"].max(axis=1)
     for mode, shares in zip(config.reported_modes, info["mode_shares"].T, strict=True):
         metrics[f"share_{mode.name}"] = shares
     rates = [name for name in metrics if f"{name}_mbps" in MEASURES]
     metrics |= {f"{name}_mbps": metrics[name] * config.bandwidth_mhz for name in rates}
-    metrics |= {name: info[name] for name in MEASURES if name in info and name not in metrics}
+    metrics |= {
+        name: info[name] for name in measure_names(config) if name in info and name not in metrics
+    }
     if "window_share" in info:
         metrics["lowest_window_share"] = info["window_share"]
     if MEASURES["drop_rate"].measured_in(config):

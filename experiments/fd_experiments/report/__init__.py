@@ -11,6 +11,7 @@ import jinja2
 from fd_env.config import CellConfig
 from fd_env.core import suggest
 from fd_experiments.analysis import Results, read_results
+from fd_experiments.report.capacity import capacity_table
 from fd_experiments.report.figures import drawings, saved
 from fd_experiments.report.latex import to_latex
 from fd_experiments.report.notes import notes
@@ -37,6 +38,9 @@ def _section(results: Results, width: float) -> dict[str, Any]:
     write_whole(results.folder / "table.tex", to_latex(main_table(results, True), said).encode())
     if across:
         write_whole(results.folder / "sweep.tex", to_latex(across, said).encode())
+    if capacity := capacity_table(results):
+        write_whole(results.folder / "capacity.tex", to_latex(capacity, said).encode())
+    lead, *more = (table for table in (capacity, across, main) if table)
     defaults = CellConfig().model_dump(mode="json")
     cell = {
         key: value
@@ -46,8 +50,8 @@ def _section(results: Results, width: float) -> dict[str, Any]:
     return {
         "experiment": results.experiment,
         "cell": ", ".join(f"{key} = {value!s:.80}" for key, value in cell.items()),
-        "lead_table": across or main,
-        "more_tables": [*([main] if across else []), *detail_tables(results)],
+        "lead_table": lead,
+        "more_tables": [*more, *detail_tables(results)],
         "figures": figures,
         "notes": said,
         "source": json.dumps(results.experiment, indent=2, ensure_ascii=False),
@@ -70,6 +74,8 @@ def _restyled(
         own = {
             key: value for key, value in keys.items() if key != "plot" or value in part.plottable
         }
+        if own.get("plot", part.plot) != part.plot:
+            own["capacity_target"] = None  # it was a target for another measure
         restyled.append(part := part.drawn_with(labels, **own))
         policies = part.summary["policy"].unique()
         if len({part.label(name, marked=False) for name in policies}) < len(policies):

@@ -7,8 +7,9 @@ from typing import Any
 
 import matplotlib
 
-from fd_experiments.analysis import Results
+from fd_experiments.analysis import Results, capacities
 from fd_experiments.report import curves, rankings, spreads
+from fd_experiments.report.capacity import capacity_figure
 from fd_experiments.report.sheet import STYLE, Drawing
 from fd_experiments.report.sweeps import sweep
 
@@ -23,10 +24,14 @@ def _each(results: Results, width: float) -> Iterator[Drawing]:
             yield spreads.power_cdf(results, episodes, width)
         return
     compared = summary["policy"].nunique() > 1
+    if (found := capacities(results)) is not None:
+        yield capacity_figure(results, found, width)
     if results.swept:
         yield sweep(results, results.plot, "sweep", width)
         if results.plot.startswith("delay_"):
-            yield sweep(results, "drop_rate", "dropped", width)
+            yield sweep(
+                results, "late_frames" if results.has_frames else "drop_rate", "dropped", width
+            )
         if compared and "gain" not in results.plot:
             yield sweep(results, "gain", "gains", width)
     else:

@@ -39,6 +39,8 @@ def _coverage(results: Results) -> list[str]:
         for covers, rows in summary[(own != "") & (own != told)].groupby(own, sort=False):
             said.append(f"The {limit} for {', '.join(rows['policy'].unique())} covers: {covers}.")
         told = own
+    if results.has_frames and summary["late_floor"].notna().any():
+        said.append("The proved floor on late frames is 100% less the ceiling.")
     return said
 
 

@@ -53,10 +53,14 @@ def ranking(results: Results, width: float) -> Drawing:
     rows, name = _by_rank(results), results.plot
     sheet, axes = _sheet(results, rows, width)
     entries = _dots(axes, rows, name)
-    bounds = [row[results.limit] for row in rows]
-    if name == results.main_measure and not pd.isna(bounds).all():
+    floor = name == "late_frames"
+    scale = 100 if column_of(name).percent else 1
+    bounds = [scale * row["late_floor" if floor else results.limit] for row in rows]
+    if (floor or name == results.main_measure) and not pd.isna(bounds).all():
         look: dict[str, Any] = {"marker": "|", "ms": 9, "mew": 1.4, "color": PALE, "ls": "none"}
-        entries["its upper bound"] = axes.plot(bounds, range(len(rows)), **look)[0]
+        entries["proved floor" if floor else "its upper bound"] = axes.plot(
+            bounds, range(len(rows)), **look
+        )[0]
     sheet.label(axes, x=measure_words(results, name))
     sheet.legend(entries)
     caption = "Policies by rank. These intervals hold the spread of the drops, which all share."

@@ -55,17 +55,24 @@ def power_cdf(results: Results, episodes: pd.DataFrame, width: float) -> Drawing
 
 
 def trade_off(results: Results, width: float) -> Drawing:
-    """Utility against the worst link's throughput."""
+    """The whole cell's result against that of its worst link."""
     (points, cut), summary = _points(results), results.summary
     styles = {
         p: look | {"linestyle": "none"} for p, look in looks(summary["policy"].unique()).items()
     }
     sheet, names = Sheet(width, len(points), 2.1), ("worst_throughput_mbps", results.main_measure)
+    caption = "Fair air-time is not fair throughput: the cell's total against its worst link."
+    if results.has_frames:
+        names = "worst_link_late", "late_frames"
+        caption = "A policy that sacrifices one link lies to the right of its rivals."
+    scale = 100 if results.has_frames else 1
     for axes, point in zip(sheet.panels, points, strict=True):
         for row in summary[summary["point"] == point].to_dict("records"):
             look = styles[row["policy"]] | ({} if row["fair"] else {"mfc": "white"})
-            x_half, y_half = np.nan_to_num([row[f"{name}_ci"] for name in names])
-            axes.errorbar(row[names[0]], row[names[1]], y_half, x_half, elinewidth=0.7, **look)
+            x_half, y_half = scale * np.nan_to_num([row[f"{name}_ci"] for name in names])
+            axes.errorbar(
+                scale * row[names[0]], scale * row[names[1]], y_half, x_half, elinewidth=0.7, **look
+            )
         axes.set_xlim(left=0)
         x, y = (measure_words(results, name) for name in names)
         sheet.label(axes, x, y, point_words(results, point))
@@ -74,5 +81,4 @@ def trade_off(results: Results, width: float) -> Drawing:
     if not summary[summary["point"].isin(points)]["fair"].all():
         entries["hollow: unfair"] = key(**UNFAIR_KEY)
     sheet.legend(entries)
-    caption = "Fair air-time is not fair throughput: the cell's total against its worst link."
     return Drawing("trade-off", caption + cut, sheet.figure)

@@ -122,7 +122,11 @@ def main_table(results: Results, brief: bool = False) -> Table:
     if "role" in results.summary:
         names[1:2] = ["over_standard", "over_classical"]  # in place of the gain
         names = [name for name in names if name not in ("lead", "throughput", "gamma")]
+    if results.has_frames:
+        names = _of_frames(results, names)
     with_interval = (
+        results.main_measure,
+        "worst_link_late",
         *("over_standard", "over_classical"),
         results.rank_by,
         "objective",
@@ -133,6 +137,18 @@ def main_table(results: Results, brief: bool = False) -> Table:
     )
     title = "Ranking" if "rank" in results.summary else "Power rules"
     return table_of(results, title, names, with_interval.__contains__, ranks=True)
+
+
+def _of_frames(results: Results, names: list[str]) -> list[str]:
+    """The main table's columns with video. Air-time counts only if the links ask for any."""
+    first = results.main_measure if results.rank_by == "objective" else results.rank_by
+    limit = "fraction_of_ceiling" if first == results.main_measure else "late_floor"
+    compared = [
+        name for name in names if name in ("gain", "lead", "over_standard", "over_classical")
+    ]
+    fairness = names[names.index("worst_share") :] * ("longest_wait" in results.summary)
+    frames = ["late_frames", "worst_link_late"]
+    return [first, *frames, *compared, limit, "satisfied_users", *fairness]
 
 
 def detail_tables(results: Results) -> list[Table]:
@@ -188,7 +204,8 @@ def sweep_table(results: Results) -> Table | None:
             labels = (*(str(points[row["point"]][key]) for key in others), marked[row["policy"]])
             text = cell(row, metric)
             if metric.startswith("delay_"):  # a policy can shorten its delays by dropping packets
-                text += f", {cell(row, 'drop_rate', interval=False)} dropped"
+                lost = "late_frames" if pd.notna(row.get("late_frames")) else "drop_rate"
+                text += f", {cell(row, lost, interval=False)} dropped"
             text += "" if row["fair"] else " (unfair)"
             rows.setdefault(labels, []).append(text)
     header = [*others, "policy", *(f"{across} = {value}" for value in values)]

@@ -8,6 +8,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from fd_experiments.analysis import Results
+from fd_experiments.report.capacity import capacity_table
 from fd_experiments.report.notes import notes
 from fd_experiments.report.tables import Table, main_table, sweep_table
 
@@ -38,6 +39,7 @@ def show(parts: Sequence[Results], console: Console) -> None:
         crowded = len(table.rows) > _MOST_ROWS or results.experiment["plot"] != "objective"
         if crowded and (compact := sweep_table(results)):
             table, name = compact, f"{name}: {compact.title.lower()}"
+        table = capacity_table(results) or table
         shown = _rich(table, name)
         shown.width = sum((column.width or 0) + 3 for column in shown.columns)
         wide = Console(file=console.file, width=max(console.width, shown.width))

@@ -4,7 +4,7 @@ from typing import Any
 
 from fd_env.core import MODES
 from fd_experiments.analysis import Results
-from fd_experiments.playing import FAIR_SHARE, LEAST_MEANS, Scoring, column_of
+from fd_experiments.playing import FAIR_SHARE, LEAST_MEANS, SATISFIED_PERCENT, Scoring, column_of
 
 _UNITS = {"db": "dB", "dbm": "dBm", "m": "m", "kmh": "km/h", "ms": "ms", "ghz": "GHz"}
 _UNITS |= {"mhz": "MHz", "mbps": "Mbit/s", "slots": "slots", "bits": "bits", "packets": "packets"}
@@ -41,7 +41,11 @@ TERMS = {
     "SIC": "Successive interference cancellation: the downlink user takes the uplink's signal off.",
     "JSMP": "Joint user scheduling, mode selection and power optimization, from the paper.",
     "utility": "The weighted sum of a slot's downlink and uplink rates, in bit/s/Hz. The objective "
-    "is the utility less any cost of delay and dropped packets.",
+    "is the utility less any cost of delay and dropped packets; with video it is the share of "
+    "frames in time.",
+    "frames late": "The share of the video frames that fell due in a drop and had not been wholly "
+    "delivered. No schedule gets below the proved floor. A satisfied user has "
+    f"{SATISFIED_PERCENT}% of its frames in time, in each direction.",
     "gain, lead": "The change from the baseline, and from the best other fair policy, compared "
     "drop by drop.",
     "bound, ceiling": "Proved limits on what any schedule can reach on the same channels. The "

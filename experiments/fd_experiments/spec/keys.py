@@ -16,7 +16,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from fd_env.config import ENV_IDS
 from fd_env.core import OptionError, Real, Whole, check_keys, parse_number, suggest
-from fd_experiments.playing import Scoring
+from fd_experiments.playing import MEASURES, Scoring, column_of
 from fd_experiments.spec.entries import default_type, long_entry, long_wrappers
 
 FORMAT_VERSION = 1
@@ -241,6 +241,9 @@ class Experiment(_File):
     """The measure that ranks, tunes and picks checkpoints; with a minus sign, lower is better."""
     plot: str = "objective"
     """The column of summary.csv that the main figure shows."""
+    capacity_target: Real | None = Field(None, allow_inf_nan=False)
+    """A value of the plotted measure to meet. The report then gives each policy's capacity: how far
+    the last swept option can rise until it is missed."""
     log_axis: bool = False
     """Draw the plotted measure on a logarithmic axis."""
     free_axes: bool = False
@@ -299,4 +302,19 @@ class Experiment(_File):
             if label in labels[:index]:
                 problem = f"two policies are shown as {label!r}; give each its own label"
                 raise OptionError(("policies", index), problem)
+        self._check_capacity()
         return self
+
+    def _check_capacity(self) -> None:
+        if (target := self.capacity_target) is None:
+            return
+        last = list(self.sweep.values())[-1] if self.sweep and self.policies else []
+        if len(last) < 2 or any(type(value) not in (int, float) for value in last):
+            problem = "needs policies, and a sweep whose last option has two numbers or more"
+            raise OptionError(("capacity_target",), f"{problem}, such as num_users: [2, 4, 6]")
+        if self.plot == "objective" or self.plot not in (*MEASURES, *self.metrics):
+            problem = "is a target for the plotted measure; name one, as in 'plot: satisfied_users'"
+            raise OptionError(("capacity_target",), problem)
+        if column_of(self.plot).percent and not 0 <= target <= 1:
+            problem = f"{self.plot} is a share from 0 to 1; write 90% as 0.9"
+            raise OptionError(("capacity_target",), problem)

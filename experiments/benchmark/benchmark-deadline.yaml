@@ -1,0 +1,15 @@
+format_version: 1
+description: >-
+  Two-way video, whose frames are worth nothing after their deadlines.
+  Policies are ranked by the share of frames that are late.
+env_id: FDCellDeadline-v0
+rank_by: late_frames
+policies:  # docs/tools/tune_deadlines.py found the arguments and the defaults, on validation drops
+  - name: delay_aware_fair
+    label: M-LWDF
+    params: {exponent: 3.93, downlink_weight: 0.26, memory_slots: 1}
+  - {name: edf, label: Earliest deadline first}
+  - {name: deadline_index, label: Deadline index}
+  - {name: deadline_rollout, label: Deadline index with look-ahead}
+baseline: deadline_rollout
+standard: delay_aware_fair
