@@ -29,6 +29,10 @@ policies:
     trained: {steps: 1.2e5, cpu_seconds: 60}
     path: [pretrained/outcome-network, pretrained/outcome-network-2, pretrained/outcome-network-3]
     tune: {step: [0.1, 0.15, 0.2, 0.27]}
+  - name: ppo
+    label: PPO
+    trained: {steps: 1.2e5, cpu_seconds: 144}
+    path: [pretrained/ppo-network, pretrained/ppo-network-2, pretrained/ppo-network-3]
   - {name: central, label: Central search, tune: {step: [0.07, 0.15, 0.35]}}
 baseline: interference_forecast
 standard: tdd
