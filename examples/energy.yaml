@@ -1,6 +1,7 @@
 description: An agent that pays for its transmit power, against schedulers that do not.
 episodes: 20
 bound: false
+files: [energy.py]
 metrics: [energy:net_utility]
 rank_by: net_utility
 policies:

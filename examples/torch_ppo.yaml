@@ -6,5 +6,6 @@ policies:
   - random
   - name: torch-ppo
     type: torch_ppo:Agent
+    files: [torch_ppo.py]
     env: {fairness_step: 0.8}
     path: [torch_ppo-0.pt, torch_ppo-1.pt, torch_ppo-2.pt]

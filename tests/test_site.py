@@ -41,8 +41,9 @@ def test_tables_are_made_from_the_stored_results(monkeypatch):
 def test_stored_results_are_of_the_bundled_experiment_as_it_stands(folder):
     ran = json.loads((folder / "manifest.json").read_text())["experiment"]
     now = loading.Experiment.model_validate(loading.read_document(loading.find(folder.name)).data)
-    for key, value in now.model_dump(mode="json", exclude={"description", "plot"}).items():
-        assert ran.get(key, value) == value, key
+    only_drawn = {"description": True, "plot": True, "policies": {"__all__": {"label"}}}
+    ran = loading.Experiment.model_validate(ran)
+    assert ran.model_dump(exclude=only_drawn) == now.model_dump(exclude=only_drawn)
 
 
 def test_the_citation_is_of_this_release():

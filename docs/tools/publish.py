@@ -2,9 +2,10 @@
 
     python docs/tools/publish.py [RESULT_FOLDER ...]
 
-Folders that ``fdcell run`` wrote first replace the results of the same name in docs/measured. A
-page asks for a table with ``<!-- KIND NAME -->`` up to ``<!-- end -->``, and for a figure by
-showing ``figures/NAME.FIGURE.svg``.
+Folders that ``fdcell run`` wrote first replace the results of the same name: in the package for a
+part of the leaderboard, and else in docs/measured. A page asks for a table with
+``<!-- KIND NAME -->`` up to ``<!-- end -->``, and for a figure by showing
+``figures/NAME.FIGURE.svg``.
 """
 
 import json
@@ -18,9 +19,10 @@ import pandas as pd
 from diagram import draw_modes
 
 from fd_experiments.analysis import Results, read_results
+from fd_experiments.boards import stored_results, write_board
 from fd_experiments.report.capacity import capacity_table
 from fd_experiments.report.figures import drawings, saved
-from fd_experiments.report.tables import Table, sweep_table, table_of
+from fd_experiments.report.tables import Table, arguments_of, sweep_table, table_of
 from fd_experiments.report.words import option_words
 
 DOCS = Path(__file__).parents[1]
@@ -28,11 +30,15 @@ PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
 _TABLE = re.compile(r"(<!-- (\w+) ([\w-]+) -->\n).*?(<!-- end -->)", re.S)
 _FIGURE = re.compile(r"figures/([\w-]+)\.([\w-]+)\.svg")
 _INCHES = 6.5
+_BENCHMARK = "benchmark-"
 
 
 def store(folder: Path) -> None:
     """Keep what the manual needs of a result folder."""
     for results in read_results(folder):
+        if results.experiment["name"].startswith(_BENCHMARK):
+            write_board(results)
+            continue
         place = DOCS / "measured" / results.experiment["name"]
         place.mkdir(parents=True, exist_ok=True)
         manifest = results.manifest | {"inputs": {}}  # they are paths of the machine that ran it
@@ -46,6 +52,8 @@ def store(folder: Path) -> None:
 @cache
 def measured(name: str) -> Results:
     """Stored results."""
+    if name.startswith(_BENCHMARK):
+        return stored_results(name)
     return read_results(DOCS / "measured" / name)[0]
 
 
@@ -56,21 +64,25 @@ def _markdown(table: Table) -> str:
 
 
 def leaderboard(name: str) -> str:
-    """A ranking, and what its rivals were tuned to."""
+    """A ranking, and the name and the arguments that play each row again."""
     results = measured(name)
-    names = ["objective", "gain", "fraction_of_ceiling", "delay_mean_ms", "drop_rate"]
-    names += ["worst_throughput_mbps", "jain"]
-    names.append("window_share" if "window_share" in results.summary else "worst_seed_share")
-    table = table_of(results, name, names, ("objective", "gain").__contains__, ranks=True)
-    table.header[table.header.index("gain over baseline")] = f"over {results.baseline}"
-    table.header[-1] = table.header[-1].replace("seed's ", "")
-    text = _markdown(table)
-    tuned = [
-        f"`{row.policy}`: " + ", ".join(f"{k} {v}" for k, v in json.loads(row.tuned).items())
-        for row in results.summary.itertuples()
-        if row.tuned
+    shown = [results.rank_by, "over_standard", "over_classical"]
+    if results.rank_by == "late_frames":
+        names = [*shown, "worst_link_late", "satisfied_users"]
+    else:
+        names = [*shown, "fraction_of_ceiling", "delay_mean_ms", "drop_rate"]
+        names.append("worst_throughput_mbps")
+        names.append("window_share" if "window_share" in results.summary else "worst_seed_share")
+        names += ["lowest_share"] * results.has_many_cells
+    table = table_of(results, name, names, shown.__contains__, ranks=True)
+    header = [words.replace("seed's ", "") for words in table.header]
+    rows = [
+        f"- {results.label(row['policy'], marked=False)} is `{row['policy']}`"
+        + (f": {arguments}" if (arguments := arguments_of(row)) else "")
+        for row in results.summary.to_dict("records")
     ]
-    return text + (f"\nTuned to: {'; '.join(tuned)}.\n" if tuned else "")
+    arguments = "\n".join(["<details><summary>Names and arguments</summary>", "", *rows])
+    return f"{_markdown(table._replace(header=header))}\n{arguments}\n\n</details>\n"
 
 
 def sweep(name: str) -> str:

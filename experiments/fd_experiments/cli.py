@@ -17,6 +17,7 @@ from fd_agents.extras import MissingExtraError
 from fd_agents.recipes import LEARNERS
 from fd_agents.saved import pretrained_names
 from fd_env.config import ENV_IDS
+from fd_experiments import boards
 from fd_experiments.playing import POLICY_TYPES, known_type
 from fd_experiments.running import RunError, available_cores
 from fd_experiments.spec import Document, bundled_groups, loading
@@ -127,6 +128,50 @@ def train(
 
 
 @app.command()
+def leaderboard(
+    part: Annotated[
+        str | None, typer.Argument(help="Such as noisy. Without one, list them.")
+    ] = None,
+    policies: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME=]POLICY...",
+            help="A module:Class, or a saved agent; with commas, one for each training seed.",
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="With another, the rivals play again.")] = 0,
+    episodes: Annotated[int | None, typer.Option(help="Test drops; the part's by default.")] = None,
+    out: Out = None,
+    settings: Settings = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Show a part of the leaderboard, or enter your policies in it."""
+    if policies or settings or out or seed or episodes is not None:
+        if part is None:
+            raise ValueError(f"name a part: {', '.join(boards.part_names())}")
+        entries = list(map(boards.entry_of, policies or ()))
+        job = boards.job_for(part, entries, settings or [], seed, episodes)
+        _show(*_execute(job, out, jobs, scheduler, test=True))
+    elif part is not None:
+        from fd_experiments.report.terminal import show
+
+        show([boards.stored_results(part)], stdout)
+    else:
+        table = Table.grid(padding=(0, 2))
+        for board in map(boards.read_board, boards.part_names()):
+            keys = board.experiment
+            table.add_row(board.name, keys.get("env_id", "FDCell-v0"), _purpose(keys))
+        print(f"The parts of the FDCell benchmark, version {boards.PROTOCOL}")
+        stdout.print(table)
+
+
+def _purpose(experiment: dict[str, Any]) -> str:
+    """The first sentence of its description."""
+    return str(experiment["description"]).partition(". ")[0].rstrip(".")
+
+
+@app.command()
 def check(experiment: Source, settings: Settings = None) -> None:
     """Validate an experiment and say how much work it is."""
     from fd_experiments.runner import Run
@@ -182,9 +227,9 @@ def list_all() -> None:
     table.add_column(no_wrap=True)
     for top, parts in bundled_groups().items():
         for path in (top, *parts):
-            purpose = loading.read_document(path).data["description"].partition(". ")[0]
+            purpose = _purpose(loading.read_document(path).data)
             indent, style = ("  ", "bold") if path == top else ("    ", None)
-            table.add_row(indent + path.stem, purpose.rstrip("."), style=style)
+            table.add_row(indent + path.stem, purpose, style=style)
     print("Experiments, with the parts of each suite under it")
     stdout.print(table)
     for title, names in {

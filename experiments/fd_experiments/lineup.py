@@ -150,7 +150,8 @@ def prepare(
     )
     rows = [_row(*item) for item in named]
     own = _by_name(wrappers, rows)
-    rows[:0] = rivals = [_Row(entry["name"], entry, []) for entry in keys.get("policies", ())]
+    rivals = [_Row(entry["name"], entry, []) for entry in keys.get("policies", ())]
+    rows[:0] = rivals
     for row in rows[len(rivals) :]:
         if row.name in own:
             row.entry["wrappers"] = own[row.name]

@@ -42,6 +42,8 @@ from fd_experiments.spec import Job, Plan
 from fd_experiments.user_code import hash_of
 
 _POLL_S = 2  # how often a run that waits for tasks asks whether its workers are still there
+_ONLY_DRAWN: dict[str, Any] = dict.fromkeys(("plot", "log_axis", "free_axes"), True)
+_ONLY_DRAWN["policies"] = {"__all__": {"label"}}
 
 
 def describe(plan: Plan) -> dict[str, Any]:
@@ -57,7 +59,7 @@ def describe(plan: Plan) -> dict[str, Any]:
     cells = [*plan.cells, *(case.config for case in plan.cases)]
     with_paths = {"channel_trace", "channel_params"}
     resolved = [cell.model_dump(mode="json", exclude=with_paths) for cell in cells]
-    computed = plan.experiment.model_dump(mode="json", exclude={"plot"})  # which only draws
+    computed = plan.experiment.model_dump(mode="json", exclude=_ONLY_DRAWN)
     fingerprint = hash_of([computed, plan.points, resolved, plan.inputs.fingerprint])
     return {"fingerprint": fingerprint, **described, "inputs": inputs}
 

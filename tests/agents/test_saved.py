@@ -12,7 +12,6 @@ from fd_agents.saved import pretrained_names
 from fd_env.config import PRESETS
 from fd_experiments import evaluate
 
-DOCS = Path(__file__).parents[2] / "docs"
 DROPS = json.loads(Path(__file__).with_name("shipped_objectives.json").read_text())
 """Each shipped agent's objective in each test drop, from its published run."""
 PPO = ("default", "lte", "lte-powers", "noisy", "traffic", "window")
@@ -27,10 +26,7 @@ def cell_of(name):
 
 
 @pytest.mark.parametrize("row", ROWS)
-def test_shipped_weights_score_what_the_docs_say(row):
-    """The docs give the mean of the recorded drops, and the first of those are played again."""
-    page = "".join((DOCS / name).read_text("utf-8") for name in ("benchmark.md", "learning.md"))
-    assert f"| {np.mean([DROPS[name] for name in ROWS[row]]):.3f} ± " in page
+def test_shipped_weights_score_what_was_recorded(row):
     entry = {"name": row, "type": "pretrained", "params": {"name": row}}
     result = evaluate([entry], cell_of(row), episodes=2, bound=False).iloc[0]
     # A last digit that differs can change one choice, and with it the rest of an episode.

@@ -115,3 +115,23 @@ def test_finishing_is_refused_without_frames():
     env = gym.make_vec("FDCellTraffic-v0", 1)
     with pytest.raises(ValueError, match="finishing needs frames"):
         Slot(Greedy(env), env.reset(seed=0)[0]).best_weighted(1.0, finishing=1.0)
+
+
+def test_blocks_come_in_the_shapes_of_the_manual():
+    env = gym.make("FDNetwork-v0", grid=(2, 2), num_users=3, neighbours=3, observation="dict")
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    observation = env.step(env.action_space.sample())[0]
+    flat = gym.make("FDNetwork-v0", grid=(2, 2), num_users=3, neighbours=3)
+    flat.reset(seed=0)
+    env.action_space.seed(0)
+    slot = Slot(Greedy(flat), flat.step(env.action_space.sample())[0])
+    shapes = {"inr_to": (3, 2, 4), "served": (2, 3), "last_sinr": (2,), "interference": (4,)}
+    shapes |= {"mean_inr_from": (3, 4, 4), "neighbour_price": (3, 2, 3)}
+    for name, shape in shapes.items():
+        assert slot.shaped(name).shape == (4, *shape)
+        np.testing.assert_array_equal(slot.shaped(name).reshape(4, -1), slot.read(name))
+    assert slot.read("inr_to").any()
+    np.testing.assert_allclose(
+        np.log10(1 + slot.shaped("inr_to")) / 2, observation["inr_to"], atol=1e-6
+    )

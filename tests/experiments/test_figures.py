@@ -101,3 +101,42 @@ def test_named_values_and_power_rules_are_drawn_too(tmp_path):
     assert [label.get_text() for label in axes.get_xticklabels()] == ["LTE", "Shannon"]
     figure = drawn(run(tmp_path, text + "power_rules: [binary, exact]", out="rules"))[1]["power"]
     assert (legend(figure), figure.axes[1].get_title()) == (["binary", "exact"], "Rates: Shannon")
+
+
+DELAYS = """
+episodes: 2
+bound: false
+env_id: FDCellTraffic-v0
+env: {episode_slots: 200}
+sweep: {load_mbps: [2, 200], si_cancellation_db: [70, 90]}
+policies: [{name: hd, label: Half duplex, type: jsmp, env: {modes: [hd]}}, jsmp]
+plot: delay_mean_ms
+"""
+
+
+@pytest.fixture(scope="module")
+def delays(tmp_path_factory):
+    return run(tmp_path_factory.mktemp("delays"), DELAYS + "log_axis: true\nfree_axes: true")
+
+
+def test_panels_can_have_log_axes_of_their_own_and_policies_their_labels(delays):
+    results, figures = drawn(delays)
+    light, heavy = figures["sweep"].axes
+    assert (light.get_yscale(), heavy.get_yscale()) == ("log", "log")
+    assert light.get_ylim()[1] < heavy.get_ylim()[0]
+    assert legend(figures["sweep"])[:2] == ["Half duplex*", "jsmp"]
+    shared = results.drawn_with({}, log_axis=False, free_axes=False)
+    light, heavy = next(one for one in drawings(shared, 3.5) if one.name == "sweep").figure.axes
+    assert (light.get_yscale(), light.get_ylim()) == ("linear", heavy.get_ylim())
+
+
+def test_delays_are_shown_with_the_drops_and_the_command_takes_labels(delays):
+    results, figures = drawn(delays)
+    assert "dropped" in figures
+    done = fdcell("report", delays, "--label", "jsmp=<Ours>", "--no-log-axis")
+    worst = results.summary["drop_rate"].max()
+    assert worst > 0.1
+    assert f"{100 * worst:.2f}% dropped" in done.out
+    assert "&lt;Ours&gt;" in (delays / "report.html").read_text("utf-8")
+    refused = fdcell("report", delays, "--label", "jsnp=Ours")
+    assert (refused.code, "'jsmp'" in refused.err) == (2, True)

@@ -144,12 +144,9 @@ def test_bad_recipes_are_refused_by_name(recipe, message):
         CheckedLearner("outcome").check(recipe, recipe.config)
 
 
-def test_the_shipped_weights_score_what_the_docs_say():
-    """The docs give the mean of the recorded drops, and the first of those is played again."""
+def test_the_shipped_weights_score_what_was_recorded():
     root = Path(__file__).parents[2]
     drops = json.loads((root / "tests/agents/shipped_objectives.json").read_text())
-    mean = np.mean([drops[f"outcome-network{seed}"] for seed in ("", "-2", "-3")])
-    assert f"| {mean:.3f} ± " in (root / "docs/benchmark.md").read_text(encoding="utf-8")
     result = evaluate(["pretrained"], NetworkConfig(), episodes=1, bound=False).iloc[0]
     # A last digit that differs can change one choice, and with it the rest of an episode.
     assert result["objective"] == pytest.approx(drops["outcome-network"][0], rel=0.01)

@@ -11,7 +11,7 @@ from fd_experiments.analysis.summary import (
     summarise,
     summarise_power_rules,
 )
-from fd_experiments.playing import limit_columns, validation_shares
+from fd_experiments.playing import limit_cells, limit_columns, validation_shares
 from fd_experiments.running import CaseTasks, Store, chosen_point, unpack
 from fd_experiments.spec import Case, Plan
 
@@ -58,15 +58,22 @@ def collect(plan: Plan, tasks: list[CaseTasks], store: Store) -> dict[str, pd.Da
     scoring = plan.experiment.scoring
     for case, keys in zip(plan.cases, tasks, strict=True):
         place = {**plan.points[case.point], "point": case.point}
-        found = {name: _table(store, own)[name].tolist() for name, own in keys.bounds.items()}
+        cells = limit_cells(case.config, plan.cells[case.point], plan.experiment.bound)
+        found = {
+            name: plan.stored_limits.get((name, cell))
+            or _table(store, keys.bounds[name])[name].tolist()
+            for name, cell in cells.items()
+        }
+        runs_of = {seed: pd.DataFrame(columns) for seed, columns in case.stored.items()}
+        params = {}
         for seed, tests in keys.tests.items():
-            table = _table(store, tests).assign(**limit_columns(found))
+            runs_of[seed], params = _table(store, tests), unpack(store.load(tests[0]))["params"]
+        for seed, table in runs_of.items():
             labels = {"policy": case.name, "train_seed": seed, "episode": table.index}
-            episodes.append(_labelled(table, **place, **labels))
-        notes.append(describe_case(plan, case, unpack(store.load(tests[0]))["params"]))
+            episodes.append(_labelled(table.assign(**limit_columns(found)), **place, **labels))
+        notes.append(describe_case(plan, case, params))
         if own_curves := _curves(store, case, keys):
-            costs = pd.DataFrame(own_curves).groupby("train_seed")[["steps", "cpu_seconds"]].max()
-            notes[-1]["train_steps"], notes[-1]["train_cpu_seconds"] = costs.mean()
+            notes[-1]["train_steps"] = max(row["steps"] for row in own_curves)
         curves += [place | row for row in own_curves]
         for number, trial in enumerate(case.trials):
             seeds = len(keys.tests)

@@ -19,7 +19,8 @@ _TEXT = (
 class Results(NamedTuple):
     """One finished experiment."""
 
-    folder: Path
+    folder: Path | None
+    """None for a stored part of the leaderboard, which has a summary alone."""
     manifest: dict[str, Any]
     summary: pd.DataFrame
 
@@ -116,7 +117,9 @@ class Results(NamedTuple):
 
     def table(self, name: str) -> pd.DataFrame | None:
         """Another of the folder's tables, if it has it."""
-        return _read(self.folder, name) if (self.folder / f"{name}.csv").exists() else None
+        if self.folder is None or not (self.folder / f"{name}.csv").exists():
+            return None
+        return _read(self.folder, name)
 
 
 def _map_text(table: pd.DataFrame, function: Any) -> pd.DataFrame:

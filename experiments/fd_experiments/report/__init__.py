@@ -29,6 +29,7 @@ _PAGES = jinja2.Environment(
 
 def _section(results: Results, width: float) -> dict[str, Any]:
     """Write an experiment's PDF and LaTeX files, and return its part of the page."""
+    assert results.folder is not None
     figures = []
     for drawing in drawings(results, width):
         pdf, svg = saved(drawing, "pdf", "svg")

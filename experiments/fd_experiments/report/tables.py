@@ -61,7 +61,7 @@ def table_of(
         unfair.append(not row.get("fair", True))
         labels = [str(value) for value in results.manifest["points"][row["point"]].values()]
         labels += [_rank(row)] if ranks else []
-        labels += [marked[row["policy"]], *([_kind(row)] if kinds else [])]
+        labels += [marked[row["policy"]], *([_kind(results, row)] if kinds else [])]
         rows.append([*labels, *(cell(row, name, interval(name)) for name in names)])
     header = [*results.swept, *["rank"] * ranks, "policy" if "rank" in summary else "power rule"]
     header += ["kind"] * kinds
@@ -81,11 +81,15 @@ def _rank(row: Any) -> str:
     return "reference" if row.get("reference") else str(int(row["rank"]))
 
 
-def _kind(row: Any) -> str:
+def _kind(results: Results, row: Any) -> str:
     """A rule's role, or what a learner's training took for each seed."""
     if row["role"] or pd.isna(row["train_steps"]):
         return str(row["role"] or row["kind"])
     seconds = row["train_cpu_seconds"]
+    if pd.isna(seconds) and (curves := results.table("curves")) is not None:
+        # Time differs from run to run, and a summary must not, so only the curves hold it.
+        own = curves[(curves["policy"] == row["policy"]) & (curves["point"] == row["point"])]
+        seconds = own.groupby("train_seed")["cpu_seconds"].max().mean()
     cost = f"{row['train_steps'] / 1e6:.3g}M steps" + f" in {seconds:.0f} s" * pd.notna(seconds)
     return f"{row['kind']}, {row['seeds']} \N{MULTIPLICATION SIGN} {cost}"
 

@@ -32,9 +32,8 @@ def _rich(table: Table, title: str) -> RichTable:
 def show(parts: Sequence[Results], console: Console) -> None:
     """Print each experiment's main table and its notes. A narrow terminal never cuts a number."""
     for labelled in parts:
-        results = labelled.drawn_with(
-            dict.fromkeys(labelled.summary["policy"])
-        )  # names are shorter
+        no_labels = dict.fromkeys(labelled.summary["policy"])  # names are shorter
+        results = labelled.drawn_with(no_labels)
         table, name = main_table(results, brief=True), results.experiment["name"]
         crowded = len(table.rows) > _MOST_ROWS or results.experiment["plot"] != "objective"
         if crowded and (compact := sweep_table(results)):

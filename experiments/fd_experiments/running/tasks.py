@@ -137,9 +137,13 @@ class Graph:
         drops = range(test, test + experiment.episodes)
         limits = limit_cells(config, plan.cells[case.point], experiment.bound)
         bounds = {
-            name: self._limit(name, cell, drops, plan.cell_inputs) for name, cell in limits.items()
+            name: self._limit(name, cell, drops, plan.cell_inputs)
+            for name, cell in limits.items()
+            if (name, cell) not in plan.stored_limits
         }
         tests: dict[int | None, list[str]] = {}
+        if case.stored:
+            return CaseTasks(tests, bounds, [], {}, {})
         scoring = Scoring(experiment.metrics)  # the ranking is made from the tables
         if case.recipe is None:
             trials = self._trials(plan, case)

@@ -1,6 +1,6 @@
 """Experiment files: read, checked, and worked out into a plan."""
 
-from fd_experiments.spec.bundled import bundled_groups
+from fd_experiments.spec.bundled import bundled, bundled_groups
 from fd_experiments.spec.cases import Case
 from fd_experiments.spec.edges import at_edges
 from fd_experiments.spec.entries import default_type, long_entry

@@ -1,6 +1,6 @@
 """From a file or a bundled name to checked plans, with errors that give the file and the line."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -96,11 +96,17 @@ def _located(source: str, document: Document, overridden: Sequence[Where]) -> It
         raise ValueError(f"{source}{f', line {line}' if line else ''}: {error}") from None
 
 
-def plan_document(document: Document, source: str, folder: Path, settings: Sequence[str]) -> Plan:
-    """Check one experiment. Its paths are relative to ``folder``."""
+def plan_document(
+    document: Document,
+    source: str,
+    folder: Path,
+    settings: Sequence[str],
+    unbuilt: Container[int] = (),
+) -> Plan:
+    """Check one experiment, as ``make_plan`` does. Its paths are relative to ``folder``."""
     overridden = [_override(document.data, setting) for setting in settings]
     with _located(source, document, overridden):
-        return make_plan(Experiment.model_validate(document.data), folder)
+        return make_plan(Experiment.model_validate(document.data), folder, unbuilt)
 
 
 def load(name: str, settings: Sequence[str] = ()) -> Job:
