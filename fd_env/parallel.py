@@ -12,25 +12,9 @@ from fd_env.config import NETWORK_ID
 from fd_env.core import Array
 from fd_env.keywords import ModeOrOptions
 from fd_env.network_env import FDNetworkEnv
-from fd_env.spaces import actions_of, layout_of
+from fd_env.spaces import MaskedActions, actions_of, layout_of
 
 ByAgent = dict[str, Any]
-
-
-class ActionMask(tuple[Array, ...]):
-    """An agent's allowed actions: an int8 array for each part of its action, as ``sample`` takes.
-
-    NumPy and torch read it as those arrays joined into one, which is the form that TorchRL takes.
-    """
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.concatenate(list(self), dtype=dtype, casting="unsafe")
-
-    def __dlpack__(self, **options: Any) -> Any:
-        return np.asarray(self).__dlpack__(**options)
-
-    def __dlpack_device__(self) -> Any:
-        return self[0].__dlpack_device__()
 
 
 class FDNetworkParallelEnv(ParallelEnv):  # type: ignore[misc]
@@ -48,6 +32,10 @@ class FDNetworkParallelEnv(ParallelEnv):  # type: ignore[misc]
         layout, actions = layout_of(self.config), actions_of(self.config)
         self.observation_spaces = {agent: layout.space() for agent in self.possible_agents}
         self.action_spaces = {agent: actions.space() for agent in self.possible_agents}
+        if self.config.window_slots is not None:
+            for agent, space in self.action_spaces.items():
+                if isinstance(space, spaces.MultiDiscrete):
+                    self.action_spaces[agent] = MaskedActions(space.nvec)
         self.state_space = self.network.state_space
 
     @property
@@ -115,10 +103,9 @@ class FDNetworkParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     def _infos(self, info: dict[str, Array]) -> ByAgent:
         infos = self._by_agent(info)
-        if self.config.window_slots is not None and self.config.actions != "continuous":
-            ends = np.cumsum(self.action_spaces[self.possible_agents[0]].nvec[:-1])  # type: ignore[attr-defined]
+        if isinstance(space := self.action_spaces[self.possible_agents[0]], MaskedActions):
             for agent, mask in self.action_masks().items():
-                infos[agent]["action_mask"] = ActionMask(np.split(mask.astype(np.int8), ends))
+                infos[agent]["action_mask"] = space.split(mask)
         return infos
 
     def _by_agent(self, stacked: Array | dict[str, Array]) -> ByAgent:

@@ -82,6 +82,7 @@ def test_a_window_puts_each_agents_mask_in_its_info():
             mask, space = infos[agent]["action_mask"], env.action_space(agent)
             space.seed(int(forbidden))
             actions[agent] = space.sample(mask)
+            assert flat[space.sample(flat)[0]]
             assert flat[actions[agent][0]]
             forbidden += np.count_nonzero(~flat)
             # TorchRL takes the shape and the values of a mask in these two ways.
