@@ -16,6 +16,7 @@ from fd_agents.classical import (
     MaxWeight,
     Optimal,
     ProportionalFair,
+    QuotaPricing,
     Random,
     RoundRobin,
 )
@@ -51,6 +52,7 @@ __all__ = [
     "Policy",
     "Pretrained",
     "ProportionalFair",
+    "QuotaPricing",
     "Random",
     "RoundRobin",
     "SavedAgent",

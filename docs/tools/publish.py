@@ -68,7 +68,7 @@ def leaderboard(name: str) -> str:
     results = measured(name)
     shown = [results.rank_by, "over_standard", "over_classical"]
     if results.rank_by == "late_frames":
-        names = [*shown, "worst_link_late", "satisfied_users"]
+        names = [*shown, "worst_link_late", "satisfied_users", "late_floor"]
     else:
         names = [*shown, "fraction_of_ceiling", "delay_mean_ms", "drop_rate"]
         names.append("worst_throughput_mbps")

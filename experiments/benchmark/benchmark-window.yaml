@@ -9,5 +9,8 @@ policies:
   - {name: optimal, label: Full search with prices, tune: {step: [0.5, 1, 2, 4, 8, 16, 32]}}
   - {name: greedy, label: Greedy}
   - {name: proportional_fair, label: Proportional fair}
-baseline: jsmp
+  - name: quota_pricing
+    label: Quota pricing
+    tune: {price: [2.8, 4, 6, 9], need_exponent: [0.25, 0.6, 1], spare_exponent: [0.7, 1, 1.5]}
+baseline: quota_pricing
 standard: proportional_fair

@@ -11,3 +11,4 @@ from fd_agents.classical.memory import ExpectedUtilityMemory
 from fd_agents.classical.olla import OLLA
 from fd_agents.classical.optimal import Optimal, reprice
 from fd_agents.classical.queue_aware import DelayAwareFair, FillAwareMaxWeight, MaxWeight
+from fd_agents.classical.quotas import QuotaPricing

@@ -20,8 +20,6 @@ from fd_agents.wrapping.spaces import spaces_of
 from fd_env.config import config_of
 from fd_env.network_env import make_env
 
-__all__ = ["examine", "passes_all_on"]
-
 _TRIAL_SLOTS = 16
 _SHOWN_CELL = re.compile(r"<FD\w+Env(<[^<> ]+| instance)>+$")  # how str(env) ends for one of ours
 

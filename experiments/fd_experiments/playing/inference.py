@@ -35,8 +35,6 @@ from fd_agents.wrapping import (
 from fd_experiments.playing.episode import Env, Wrappers
 from fd_experiments.playing.setting import Setting
 
-__all__ = ["play_again", "refused_keyword", "wrappers_for"]
-
 T = TypeVar("T")
 _REFUSED = re.compile(r"(?:unexpected keyword|multiple values for(?: keyword)?) argument '(\w+)'")
 _FIX = (

@@ -23,6 +23,7 @@ POLICY_TYPES: dict[str, type] = {
     "round_robin": fd_agents.RoundRobin,
     "greedy": fd_agents.Greedy,
     "proportional_fair": fd_agents.ProportionalFair,
+    "quota_pricing": fd_agents.QuotaPricing,
     "expected_utility": fd_agents.ExpectedUtility,
     "expected_utility_memory": fd_agents.ExpectedUtilityMemory,
     "expected_utility_filter": fd_agents.ExpectedUtilityFilter,

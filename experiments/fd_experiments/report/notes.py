@@ -116,7 +116,10 @@ def notes(results: Results) -> list[str]:
         if results.rank_by != "objective":
             said.append(f"Ranks and gains are by {results.rank_by}; a gain above 0 is better.")
         paired = ", paired by drop" * (results.rank_by not in PERCENTILES)
-        said.append(f"Gains are over {results.baseline}{paired}.")
+        over = (
+            "the rule that their heading or axis names" if "role" in summary else results.baseline
+        )
+        said.append(f"Gains are over {over}{paired}.")
     if "role" in summary and summary["train_steps"].notna().any():
         said.append(
             "A learner's kind gives its training seeds, and the steps and CPU time of each."
