@@ -102,6 +102,19 @@ def test_a_setting_is_fair_only_if_every_seed_is():
     assert best_params(lucky + steady + trials(2, (8, 1.0), (1, 1.0))) == {"x": 1}
 
 
+def test_a_margin_passes_over_a_setting_that_is_barely_fair(tmp_path):
+    text = "episodes: 1\nvalidation_episodes: 4\nbound: false\nenv: {episode_slots: 1200}\n"
+    text += "policies: [{name: optimal, tune: {step: [0.1, 0.2, 0.3, 0.4, 0.6, 1, 2]}}]\n"
+    steps = []
+    for margin in (0, 0.015):
+        out = run(tmp_path, f"{text}tuning_margin: {margin}")
+        trials = pd.read_csv(out / "tuning.csv")
+        fair = trials[trials["worst_share"] >= 0.98 + margin]
+        steps.append(pd.read_csv(out / "summary.csv")["tuned"][0])
+        assert steps[-1] == fair["params"][fair["objective"].idxmax()]
+    assert steps[0] != steps[1]
+
+
 def test_the_untrained_agent_starts_the_curve_and_is_never_chosen(tmp_path):
     out = run(tmp_path, WALKER + "  train: {checkpoints: 2}\n  params: {pace: 0}")
     curve = pd.read_csv(out / "curves.csv")

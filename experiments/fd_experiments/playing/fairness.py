@@ -26,10 +26,10 @@ def judged_shares(measures: Mapping[str, Any], infeasible: Any) -> dict[str, Flo
     return {name: np.asarray(measures[name])[..., counted] for name in SHARES if name in measures}
 
 
-def fairness(shares: Mapping[str, Floats]) -> float:
+def fairness(shares: Mapping[str, Floats], margin: float = 0.0) -> float:
     """1 for a policy that is fair with every training seed, and less the further it falls short."""
     means = {name: shares[name].mean(axis=-1).min() for name in LEAST_MEANS if name in shares}
-    return float(min(1.0, *(mean / LEAST_MEANS[name] for name, mean in means.items())))
+    return float(min(1.0, *(mean / (LEAST_MEANS[name] + margin) for name, mean in means.items())))
 
 
 def unfair_drops(shares: Mapping[str, Floats]) -> float:
@@ -44,6 +44,7 @@ def validation_shares(columns: Mapping[str, Any]) -> dict[str, float]:
     return {name: float(shares[name].mean()) for name in LEAST_MEANS if name in shares}
 
 
-def merit(columns: Mapping[str, Any]) -> tuple[float, float]:
+def merit(columns: Mapping[str, Any], margin: float = 0.0) -> tuple[float, float]:
     """Sorts candidates on validation drops: fair ones by merit, after the others by fairness."""
-    return fairness(judged_shares(columns, columns["infeasible"])), float(np.mean(columns["merit"]))
+    shares = judged_shares(columns, columns["infeasible"])
+    return fairness(shares, margin), float(np.mean(columns["merit"]))

@@ -147,9 +147,14 @@ class Graph:
         scoring = Scoring(experiment.metrics)  # the ranking is made from the tables
         if case.recipe is None:
             trials = self._trials(plan, case)
+            needs, margin = trials, experiment.tuning_margin
+            if trials and margin:
+                needs = (
+                    self.add(case.name, 0, work.best_trial, margin, inputs=Inputs(), needs=trials),
+                )
             for seed, maker in case.makers.items():
                 one = case._replace(maker=maker)
-                tests[seed] = self._play(one, config, scoring, drops, trials)
+                tests[seed] = self._play(one, config, scoring, drops, needs)
             return CaseTasks(tests, bounds, list(trials), {}, {})
 
         agents, trials = self._agents(plan, case, folder)
@@ -230,8 +235,8 @@ class Graph:
         )
         agents = {}
         for seed, keys in last.items():
-            needs = (*keys, *trials)
-            agents[seed] = add(case.name, 0, training.choose, case.trials, runs, needs=needs)
+            needs, choice = (*keys, *trials), (case.trials, runs, plan.experiment.tuning_margin)
+            agents[seed] = add(case.name, 0, training.choose, *choice, needs=needs)
             self._show(agents[seed], f"{folder}/seed-{seed}/", AGENT)
         return agents, trials
 

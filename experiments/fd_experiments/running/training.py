@@ -119,14 +119,16 @@ def try_setting(
     return pack(columns=_play(agent, inputs, validation, validated), params=setting, play=play)
 
 
-def choose(needed: list[Files], settings: list[dict[str, Any]], runs: list[int]) -> Files:
+def choose(
+    needed: list[Files], settings: list[dict[str, Any]], runs: list[int], margin: float
+) -> Files:
     """One seed's agent of the best setting.
 
     It needs that seed's training runs, of which each setting has the one that ``runs`` gives, and
     after them the trials of all seeds.
     """
     trials = needed[max(runs) + 1 :]
-    best = best_params(trials)
+    best = best_params(trials, margin)
     play = next(trial["play"] for trial in map(unpack, trials) if trial["params"] == best)
     run = needed[runs[settings.index(best)]]
     agent = _with_play(_under(AGENT, run), play)

@@ -79,18 +79,24 @@ def trial(
     return pack(columns=validated(maker, config, seeds, scoring), params=maker.params)
 
 
-def best_params(trials: list[Files]) -> dict[str, Any]:
+def best_params(trials: list[Files], margin: float = 0.0) -> dict[str, Any]:
     """The best arguments by their mean over training seeds. Fair ones are fair with every seed."""
     results = list(map(unpack, trials))
     merits = defaultdict(list)
     for result in results:
-        merits[repr(result["params"])].append(merit(result["columns"]))
+        merits[repr(result["params"])].append(merit(result["columns"], margin))
 
     def overall(result: dict[str, Any]) -> tuple[float, float]:
         shares, values = zip(*merits[repr(result["params"])], strict=True)
         return min(shares), float(np.mean(values))
 
     return dict(max(results, key=overall)["params"])
+
+
+def best_trial(trials: list[Files], margin: float) -> Files:
+    """A trial of the best arguments among those that are fair by a margin."""
+    best = best_params(trials, margin)
+    return next(trial for trial in trials if unpack(trial)["params"] == best)
 
 
 def play(

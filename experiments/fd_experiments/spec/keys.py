@@ -218,6 +218,8 @@ class Experiment(_File):
     """Test drops for each point."""
     validation_episodes: Whole = Field(20, ge=1, le=1000)
     """Drops for choosing checkpoints and tuned arguments."""
+    tuning_margin: Real = Field(0.0, ge=0, le=0.02)
+    """How far above the lines of fairness a tuned setting must be on the validation drops."""
     env_id: str = "FDCell-v0"
     """The preset that env starts from."""
     env: Options = {}
