@@ -10,6 +10,6 @@ policies:  # docs/tools/tune_deadlines.py found the arguments and the defaults, 
     params: {exponent: 3.93, downlink_weight: 0.26, memory_slots: 1}
   - {name: edf, label: Earliest deadline first}
   - {name: deadline_index, label: Deadline index}
-  - {name: deadline_rollout, label: Deadline index with look-ahead}
+  - {name: deadline_rollout, label: Index with look-ahead}
 baseline: deadline_rollout
 standard: delay_aware_fair

@@ -46,7 +46,8 @@ def capacity_table(results: Results) -> Table | None:
     header = [*others, "policy", f"capacity, {across}", "crossing", "its 95% interval"]
     note = (
         f"Capacity is the last {across} tried before the first that fails to give "
-        f"{_target_words(results)}. The crossing is interpolated between those two."
+        f"{_target_words(results)}. The crossing is interpolated between those two, and its "
+        "interval is where the ends of the measure's interval cross."
     )
     unfair = (~found["fair"]).tolist()
     return Table(
@@ -80,7 +81,7 @@ def capacity_figure(results: Results, found: pd.DataFrame, width: float) -> Draw
             "",
         )
     axes.set_xticks(range(len(places)), ticks)
-    axes.set(xlim=(-0.5, len(places) - 0.5), ylim=(min(least, 0), None))
+    axes.set(xlim=(-0.5, len(places) - 0.5), ylim=(min(least, 0), most))
     axes.grid(axis="x", visible=False)
     sheet.label(
         axes, title, f"Capacity: {option_words(across)[0].lower()}{option_words(across)[1:]}"

@@ -32,7 +32,8 @@ def _each(results: Results, width: float) -> Iterator[Drawing]:
             yield sweep(
                 results, "late_frames" if results.has_frames else "drop_rate", "dropped", width
             )
-        if compared and "gain" not in results.plot:
+        # Beyond the baseline's capacity, a gain over it would be a ratio to almost nothing.
+        if compared and "gain" not in results.plot and found is None:
             yield sweep(results, "gain", "gains", width)
     else:
         yield rankings.ranking(results, width)
