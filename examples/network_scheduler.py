@@ -17,7 +17,7 @@ class Polite(Policy):
     runs_in = ("network",)
     num_counters = 1  # for each link a price, which rises while it lacks air-time
 
-    def __init__(self, env, step=1.5, charge=1.5, inertia=0.8):
+    def __init__(self, env, step=2.0, charge=4.0, inertia=2.0):
         super().__init__(env)
         self.step, self.charge, self.inertia = step, charge, inertia
 

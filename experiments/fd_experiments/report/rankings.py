@@ -18,6 +18,7 @@ from fd_experiments.report.words import measure_words
 _MEAN_KEY = "mean and 95% interval"
 _LABEL_LETTERS_PER_INCH = 7.5  # of the figure's width
 _FOCUS = 4  # the axis of gains reaches this many times as far below 0 as the nearest rivals need
+_LEAST_REACH = 8  # in percent, so that a tie at the top does not push all others off the scale
 _SHADES = LinearSegmentedColormap.from_list("modes", ["#d5dbe1", PALE, "#323f4b"])
 Rows = list[dict[Any, Any]]
 
@@ -77,7 +78,7 @@ def gains(results: Results, width: float) -> Drawing:
     entries = _dots(axes, rows, "gain")
     values, halves = (100 * np.nan_to_num([row[k] for row in rows]) for k in ("gain", "gain_ci"))
     highest = max(np.max(values + halves), 0)
-    reach = _FOCUS * max(highest, np.min(np.abs(values) + halves), 0.01)
+    reach = max(_FOCUS * max(highest, np.min(np.abs(values) + halves)), _LEAST_REACH)
     lowest = min((values - halves)[values >= -reach].min(), 0)
     margin = 0.1 * (highest - lowest) or 1
     axes.set_xlim(lowest - margin, highest + margin)
