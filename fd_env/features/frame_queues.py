@@ -64,16 +64,22 @@ def close(
     delays: Floats,
     slots: Array,
     now: int,
+    fewest_slots: int,
     counts: Ints,
     earned: Floats,
     rewards: Floats,
 ) -> None:
-    """Reward frames in the place of utility, and drop those whose last slot was this one."""
+    """Reward frames in the place of utility, and drop those whose last slot was this one.
+
+    Every frame has ``fewest_slots`` or more, so the rings of younger ones need not be read.
+    """
     for n in range(len(queues)):
         rewards[n] = rewards[n] - slots[n].utility + earned[n]
         for link in range(queues.shape[1]):
             queue, ring = queues[n, link], rings[n, link]
-            while (queue.packets > 0) & (ring[np.uint64(queue.head)].due <= now + 1):
+            if (queue.packets == 0) | (now + 1 - queue.head_born < fewest_slots):
+                continue
+            while queue.packets and ring[np.uint64(queue.head)].due <= now + 1:
                 lost = _bits_left(queue, ring[np.uint64(queue.head)])
                 queue.queued_bits -= lost
                 queue.dropped_bits += lost
@@ -94,7 +100,7 @@ def admit(
         frame = ring[np.uint64(queue.tail)]
         frame.due, frame.end = new.due, queue.arrived_bits
         append(queue, ring, now, 1)
-    for n in range(len(queues)):
+    for n in range(len(queues) if weights.any() else 0):
         for link in range(queues.shape[1]):
             links[DEMAND, n, link] = weights[link] * (queues[n, link].packets > 0)
 

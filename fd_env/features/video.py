@@ -31,6 +31,7 @@ class Video(Queues):
         super().__init__(config, episodes, mean, ledger, frame_queues.FRAME)
         self._arrivals = Frames(config, episodes)
         self._slot_bits, self._span = bits_per_slot(config), _span(config)
+        self._fewest_slots = math.floor(min(config.deadline_ms) / config.slot_ms) - 1
         self._counts = np.zeros((2, *self._queues.shape), np.int64)
         self._earned = np.zeros(len(episodes))
         self._admit()
@@ -59,8 +60,10 @@ class Video(Queues):
         frame_queues.send(*kept, slots, self._slot_bits, self._now, self._counts, self._earned)
 
     def close_slot(self, rewards: Floats) -> None:
-        kept = self._queues, self._rings, self._delays
-        frame_queues.close(*kept, self._slots, self._now, self._counts, self._earned, rewards)
+        kept = self._queues, self._rings, self._delays, self._slots
+        frame_queues.close(
+            *kept, self._now, self._fewest_slots, self._counts, self._earned, rewards
+        )
         self._now += 1
         if self._now < self.config.episode_slots:
             self._admit()

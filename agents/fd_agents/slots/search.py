@@ -87,14 +87,17 @@ def _set_ceilings(
             if i == j:
                 continue
             most, down = link_rates(cell, alone, i, j), users + j
-            possible = _is_new(most, _SILENT) and allows(cell, i, j, most)
+            c = np.uint64(pair_choice(users, 0, i, j))
+            if not (_is_new(most, _SILENT) and allows(cell, i, j, most)):
+                for _ in range(len(modes)):
+                    out[c], c = -np.inf, c + pairs
+                continue
             weight_ul, weight_dl = max(weights[i], 0.0), max(weights[down], 0.0)
             paid = most_paid[i] + most_paid[down]
-            cut = weight_ul * most.ul + weight_dl * most.dl + paid if possible else -np.inf
+            cut = weight_ul * most.ul + weight_dl * most.dl + paid
             alone_ul, alone_dl = alone[i], alone[down]
             free = weight_ul * alone_ul + weight_dl * alone_dl + paid
             a, b, h = pair_ratios(cell.radio, cell.gains, users, i, j)
-            c = np.uint64(pair_choice(users, 0, i, j))
             for mode in range(HD + 1, NUM_MODES):
                 if allowed >> mode & 1:
                     loss = least_loss(cell.radio, mode, a, b, h, alone_ul, alone_dl)
