@@ -13,4 +13,4 @@ def test_it_enters_the_leaderboard_and_beats_half_duplex(tmp_path, monkeypatch):
     row = pd.read_csv(tmp_path / "summary.csv").set_index("policy").loc["Polite"]
     assert row["kind"] == "yours"
     assert row["over_standard"] > 0.05
-    assert row["fair"]
+    assert row["worst_share"] > 0.95
