@@ -14,6 +14,7 @@ parts:
   - train-window
   - train-office
   - train-network
+  - train-deadline
   - train-outcome-noisy
   - train-outcome-traffic
   - train-choices

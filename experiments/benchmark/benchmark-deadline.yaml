@@ -11,5 +11,13 @@ policies:  # docs/tools/tune_deadlines.py found the arguments and the defaults, 
   - {name: edf, label: Earliest deadline first}
   - {name: deadline_index, label: Deadline index}
   - {name: deadline_rollout, label: Index with look-ahead}
+  - name: ppo
+    label: PPO
+    trained: {steps: 1.2e6, cpu_seconds: 88}
+    path: [pretrained/ppo-deadline, pretrained/ppo-deadline-2, pretrained/ppo-deadline-3]
+  - name: ppo-weights
+    label: PPO on link weights
+    trained: {steps: 1.2e6, cpu_seconds: 78}
+    path: [pretrained/ppo-deadline-weights, pretrained/ppo-deadline-weights-2, pretrained/ppo-deadline-weights-3]
 baseline: deadline_rollout
 standard: delay_aware_fair
