@@ -100,7 +100,7 @@ def _bars(
         if length > 0:
             canvas.box(_BARS_LEFT, top, length * _BARS_WIDTH, 0.7 * pitch, COLOURS[key])
         if ticks is not None:
-            tick = _BARS_LEFT + ticks[direction, user] * _BARS_WIDTH
+            tick = _BARS_LEFT + float(ticks[direction, user]) * _BARS_WIDTH
             canvas.box(tick - 1, top - 0.1 * pitch, 2, 0.9 * pitch, INK)
         middle = top + 0.35 * pitch
         if pitch >= 12:
