@@ -17,8 +17,7 @@ def _room(canvas: Canvas, scene: FloorScene, cell: int, corner: Floats, room: Fl
     canvas.box(*(corner + wall / 2), *(room - wall), FLOOR)  # type: ignore[call-arg]
     canvas.text(corner + np.array([6, 11]), f"{cell}  {mode_name(slot)}", INK, 11)
     if room[0] >= _ROOMY:
-        share = f"worst share {scene.shares[cell]:.2f}"
-        canvas.text(corner + np.array([room[0] - 6, 11]), share, GREY, 11, "rm")
+        canvas.text(corner + np.array([room[0] - 6, 11]), scene.standings[cell], GREY, 11, "rm")
     for key, x in (("ul", 6), ("dl", 34)):
         if slot[f"{key}_user"] >= 0 and room[0] >= _ROOMY / 2:
             at = corner + np.array([x, room[1] - 11])

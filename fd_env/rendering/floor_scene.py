@@ -30,7 +30,7 @@ class FloorScene(NamedTuple):
     room_m: Floats
     nodes: Floats  # (C, K + 1, 2)
     slots: Array  # (C); a user of -1 is nobody
-    shares: Floats  # (C), the worst so far
+    standings: list[str]  # (C), how each cell has done so far
     paths: list[Path]  # the strongest first
 
 
@@ -44,11 +44,22 @@ def floor_scene_of(networks: Networks, n: int) -> FloorScene:
         title += f": utility {slots['utility'].mean():.2f} bit/s/Hz a cell"
     else:
         slots["ul_user"] = slots["dl_user"] = -1
+    nodes, standings = users + floor.stations[:, None], _standings(networks, n)
+    paths = _strongest(slots, floor.ratios(networks.sent_over[n]))
+    return FloorScene(config, title, floor.rooms, floor.room_m, nodes, slots, standings, paths)
+
+
+def _standings(networks: Networks, n: int) -> list[str]:
+    """Each cell's worst share, or with video its late frames."""
+    if networks.config.has_frames:
+        if not networks.slot:
+            return ["0 of 0 late"] * networks.config.num_cells
+        counts = networks.totals()
+        late, in_time = (counts[f"frames_{key}"][n].sum(axis=(1, 2)) for key in ("late", "in_time"))
+        return [f"{lost} of {lost + kept} late" for lost, kept in zip(late, in_time, strict=True)]
     totals = networks.ledger.totals(max(networks.slot, 1))
     airtime, owed = (totals[key].reshape(*networks.shape, -1)[n] for key in ("airtime", "demand"))
-    nodes, shares = users + floor.stations[:, None], worst_share(airtime, owed)
-    paths = _strongest(slots, floor.ratios(networks.sent_over[n]))
-    return FloorScene(config, title, floor.rooms, floor.room_m, nodes, slots, shares, paths)
+    return [f"worst share {share:.2f}" for share in worst_share(airtime, owed)]
 
 
 def _strongest(slots: Array, ratios: Floats) -> list[Path]:
@@ -98,8 +109,8 @@ def describe_floor(scene: FloorScene) -> str:
             else ""
             for key in ("ul", "dl")
         ]
-        share = f"worst share {scene.shares[cell]:.2f}"
-        lines.append(f"cell {cell:<3} {mode_name(slot):<7}{links[0]:<20}{links[1]:<20}{share}")
+        standing = scene.standings[cell]
+        lines.append(f"cell {cell:<3} {mode_name(slot):<7}{links[0]:<20}{links[1]:<20}{standing}")
     if scene.paths:
         lines += ["strongest interference between cells, over noise:"]
     return "\n".join([*lines, *(f"  {path_caption(path)}" for path in scene.paths)]) + "\n"

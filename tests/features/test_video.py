@@ -209,3 +209,17 @@ def test_the_text_rendering_shows_each_oldest_frame():
     ):
         assert f" {5 * size:.0f}" + f"  {slots:.0f} slot" * bool(slots) in line
     assert seen["time_left"].any()
+
+
+def test_a_network_s_rendering_counts_each_cell_s_late_frames():
+    options = {"grid": (1, 2), "traffic": "frames", "load_mbps": 30, "episode_slots": 60}
+    env = gym.make("FDNetwork-v0", render_mode="ansi", **options)
+    env.reset(seed=0)
+    assert env.render().count("0 of 0 late") == 2
+    env.action_space.seed(0)
+    for _ in range(60):
+        info = env.step(env.action_space.sample())[4]
+    lines = [line for line in env.render().splitlines() if line.endswith(" late")]
+    for line, late, in_time in zip(lines, info["frames_late"], info["frames_in_time"], strict=True):
+        assert line.endswith(f"{late.sum()} of {late.sum() + in_time.sum()} late")
+    assert info["frames_late"].any()
