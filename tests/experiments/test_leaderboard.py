@@ -78,6 +78,9 @@ def test_a_table_marks_two_rules_and_says_what_its_learners_cost(part):
     learned = table[table["kind"] == "learned"]
     assert len(learned) > 0
     assert learned[["seeds", "train_steps", "train_cpu_seconds"]].gt(0).all(axis=None)
+    shown = fdcell("leaderboard", part).out
+    assert all(f" {name}" in shown for name in table["policy"])
+    assert " steps in " in shown
 
 
 def test_an_entry_is_paired_with_the_stored_drops_and_plays_alone(monkeypatch):

@@ -125,11 +125,12 @@ def main_table(results: Results, brief: bool = False) -> Table:
         names[:2] = [results.rank_by, "gain", names[0]]
     if "role" in results.summary:
         names[1:2] = ["over_standard", "over_classical"]  # in place of the gain
+    if results.has_frames:
+        names = _of_frames(results, names)
+    if "role" in results.summary:
         left_out = {"lead", "throughput", "gamma", *["jain"] * brief}
         left_out |= {"worst_share"} if "worst_seed_share" in names else set()
         names = [name for name in names if name not in left_out]
-    if results.has_frames:
-        names = _of_frames(results, names)
     with_interval = (
         results.main_measure,
         "worst_link_late",
