@@ -34,5 +34,10 @@ policies:
     label: Bayesian filter
     params: {bonus: 0.16, std_scale: 1.15, reversion: 0, fast_share: 0.9, static_share: 0.2}
     tune: {step: [0.4, 0.6, 0.9]}
+  - name: ppo
+    label: PPO
+    env: {fairness_step: 1.4}
+    trained: {steps: 6e5, cpu_seconds: 114}
+    path: [pretrained/ppo-office, pretrained/ppo-office-2, pretrained/ppo-office-3]
 baseline: expected_utility_filter
 standard: olla

@@ -1,7 +1,7 @@
 format_version: 1
 description: >-
   Retrain the pretrained agents 'ppo-office'.
-  Their prices move with the larger step that the rivals in benchmark-office need to be fair.
+  Their prices move with a larger step, since some links can hardly be served.
 env_id: FDCellOffice-v0
 bound: false
 policies:
