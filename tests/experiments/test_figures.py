@@ -1,6 +1,7 @@
 """What the figures show, read back from their axes."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -140,3 +141,12 @@ def test_delays_are_shown_with_the_drops_and_the_command_takes_labels(delays):
     assert "&lt;Ours&gt;" in (delays / "report.html").read_text("utf-8")
     refused = fdcell("report", delays, "--label", "jsnp=Ours")
     assert (refused.code, "'jsmp'" in refused.err) == (2, True)
+
+
+def test_a_learning_curve_of_a_share_is_drawn_in_percent():
+    folder = Path(__file__).parents[2] / "docs/measured/train-deadline"
+    axes = drawn(folder)[1]["learning"].axes[0]
+    curves = pd.read_csv(folder / "curves.csv").query("train_seed == 0")
+    late = curves[curves["policy"] == curves["policy"].iloc[0]]["late_frames"]
+    assert axes.get_ylabel().endswith("(%)")
+    np.testing.assert_allclose(axes.lines[0].get_ydata(), 100 * late)

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from fd_experiments.analysis import Results
-from fd_experiments.playing import FAIR_SHARE
+from fd_experiments.playing import FAIR_SHARE, column_of
 from fd_experiments.report.sheet import INK, PALE, Drawing, Sheet, key, looks
 from fd_experiments.report.words import measure_words, point_words
 
@@ -28,17 +28,19 @@ def learning(results: Results, curves: pd.DataFrame, width: float) -> Drawing:
             (scores, measure, shown),
             (shares, "worst_share", "worst_share"),
         ):
+            scale = 100 if column_of(name).percent else 1
             for _, run in group.groupby(["policy", "train_seed"], sort=False):
                 policy, kept = run["policy"].iloc[0], run[run["chosen"]]
                 look = styles[policy] | {"ms": 2.5, "lw": 0.9}
                 entries[results.label(policy)] = axes.plot(
-                    run["steps"] / unit, run[column], **look
+                    run["steps"] / unit, scale * run[column], **look
                 )[0]
-                axes.plot(kept["steps"] / unit, kept[column], **_CHOSEN)
+                axes.plot(kept["steps"] / unit, scale * kept[column], **_CHOSEN)
             title = point_words(results, group["point"].iloc[0])
             sheet.label(axes, f"Training steps ({units})", measure_words(results, name), title)
         for column, words, dashes in (("jsmp", "JSMP", "--"), ("bound", "upper bound", ":")):
             if measure == "objective" and not pd.isna(level := group.iloc[0].get(column)):
+                level *= 100 if column_of(shown).percent else 1
                 marks[words] = scores.axhline(level, color=PALE, ls=dashes, lw=0.9, zorder=1)
         marks[f"fair ({FAIR_SHARE})"] = shares.axhline(
             FAIR_SHARE, color=PALE, ls="-.", lw=0.9, zorder=1
