@@ -11,7 +11,7 @@ _BARRED = np.array([-np.inf, 0.0])  # added to a score in place of a branch
 
 
 @inline
-def _term(terms: Floats, n: int, link: int, rate: float) -> float:
+def _term(terms: Floats, n: int, link: int | np.uint64, rate: float) -> float:
     bonus = terms[_BONUS, n, link] * (rate >= terms[_LEAST_RATE, n, link])
     return float(terms[_WEIGHT, n, link] * rate + bonus)
 
@@ -35,9 +35,9 @@ def _best(
     for n in range(len(out)):
         ups, downs = planned[0, n % planned.shape[1]], planned[1, n % planned.shape[1]]
         backlogs, mask = terms[_BACKLOG, n], allowed[min(n, len(allowed) - 1)]
-        for c in range(links):
-            score = _term(terms, n, c, min(ups[c] + downs[c], backlogs[c]))
-            scores[c] = score if mask[c] else -np.inf
+        for link in range(links):  # the first choices are the links alone
+            score = _term(terms, n, link, min(ups[link] + downs[link], backlogs[link]))
+            scores[link] = score if mask[link] else -np.inf
         for row in range(links, len(table)):
             c = np.uint64(row)  # an index that cannot be negative is faster
             up, down = np.uint64(table[c, 0]), np.uint64(links // 2 + table[c, 1])

@@ -100,6 +100,8 @@ def _beside_cartpole(size: _Size) -> dict[str, _Path]:
         length = slots // 8 if name == _NOISY else slots  # it would take most of the run
         timer = partial(paths.played, policy, name, drops, length)
         found[f"{policy}, {name}, {drops} drops"] = _Path(timer, target)
+    for name in (_DEFAULT, _DEADLINE):
+        found[f"training es, {name}"] = _Path(partial(paths.trained, "es", name, slots // 5), 3)
     networks = max(1, size.envs // _CELLS_AN_ENV)
     timer = partial(paths.network, 3, networks, slots // 4)
     found[f"gym.make_vec, {NETWORK_ID}, cell-slots of {networks} networks"] = _Path(timer, 1)

@@ -1,14 +1,17 @@
 """The paths that the benchmark times. Each returns steps or slots a second of processor time."""
 
+import tempfile
 import time
 import tracemalloc
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 import fd_agents
+from fd_agents.recipes import CheckedLearner, Recipe, Stage
 from fd_env.channel import open_source
 from fd_env.config import NETWORK_ID, CellConfig, config_of
 from fd_env.core import Stream, episode_of, normals, states_of
@@ -99,6 +102,19 @@ def played(policy: str, env_id: str, drops: int | None, slots: int, **options: A
     seeds, started = range(drops or batch_size(config)), time.process_time()
     run_episodes(partial(build, Maker(policy, {}), config), config, seeds)
     return _rate(len(seeds) * slots, started)
+
+
+def trained(learner: str, env_id: str, slots: int) -> float:
+    """A learner with its defaults, training on one episode of some slots in each of its envs."""
+    checked, config = CheckedLearner(learner), config_of(gym.make(env_id))
+    envs = checked.own.envs
+    recipe = Recipe(learner, config, {}, checked.own.steps, 1, envs, slots, anneal=True)
+    with tempfile.TemporaryDirectory() as logs:
+        stage = Stage(0, 0, 0, Path(logs))
+        checkpoint, before = checked.train(recipe, checked.start(recipe, 0), stage)
+        started = time.process_time()
+        after = checked.train(recipe, checkpoint, stage._replace(until=before + envs * slots))[1]
+        return _rate(after - before, started)
 
 
 def _rate(count: int, started: float) -> float:
