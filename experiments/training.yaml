@@ -21,3 +21,7 @@ parts:
   - train-outcome-office
   - train-outcome-network
   - train-es-deadline
+  - train-es-quick
+  - train-es-default
+  - train-es-traffic
+  - train-es-window

@@ -19,5 +19,9 @@ policies:  # docs/tools/tune_deadlines.py found the arguments and the defaults, 
     label: PPO on link weights
     trained: {steps: 1.2e6, cpu_seconds: 78}
     path: [pretrained/ppo-deadline-weights, pretrained/ppo-deadline-weights-2, pretrained/ppo-deadline-weights-3]
+  - name: es
+    label: Evolution strategies
+    trained: {steps: 6e7, cpu_seconds: 250}
+    path: [pretrained/es-deadline, pretrained/es-deadline-2, pretrained/es-deadline-3]
 baseline: deadline_rollout
 standard: delay_aware_fair

@@ -4,8 +4,7 @@ description: >-
   The part benchmark-deadline compares them with the tuned rivals.
 env_id: FDCellDeadline-v0
 bound: false
-rank_by: -late_frames
-plot: late_frames
+rank_by: late_frames
 validation_episodes: 64
 policies:
   - {name: es, train: {seeds: 3, checkpoints: 6}}

@@ -8,8 +8,8 @@ import pytest
 
 from fd_agents import Pretrained, SavedAgent
 from fd_agents.recipes.card import SHIPPED, read_card
-from fd_agents.saved import pretrained_names
-from fd_env.config import PRESETS
+from fd_agents.saved import pretrained_folder, pretrained_names
+from fd_env.config import PRESETS, CellConfig
 from fd_experiments import evaluate
 
 DROPS = json.loads(Path(__file__).with_name("shipped_objectives.json").read_text())
@@ -17,7 +17,7 @@ DROPS = json.loads(Path(__file__).with_name("shipped_objectives.json").read_text
 PPO = ("default", "lte", "lte-powers", "noisy", "traffic", "window")
 ROWS = {name: [name] for name in PPO} | {
     name: [name, f"{name}-2", f"{name}-3"]
-    for name in ("outcome-noisy", "outcome-traffic", "outcome-office")
+    for name in ("outcome-noisy", "outcome-traffic", "outcome-office", "es-deadline")
 }
 
 
@@ -41,6 +41,12 @@ def test_pretrained_picks_the_best_agent_of_a_cell_and_ppo_for_a_catch_up(name):
         assert Pretrained(cell_of(name), catch_up=1).name == ppo
 
 
+def test_the_deadline_agents_are_never_picked_for_a_cell_without_frames():
+    options = {**PRESETS["FDCellDeadline-v0"], "traffic": "poisson"}
+    assert not pretrained_folder(CellConfig(**options), None).name.startswith("es-")
+    assert Pretrained(gym.make("FDCellDeadline-v0", num_users=10)).name == "es-deadline"
+
+
 def test_the_shipped_seeds_enter_as_one_row():
     options = {**PRESETS["FDCellTraffic-v0"], "episode_slots": 60}
     names = ROWS["outcome-traffic"]
@@ -54,7 +60,7 @@ def test_the_shipped_seeds_enter_as_one_row():
 def test_the_shipped_files_are_small_and_hold_no_pickle():
     files = [path for path in SHIPPED.rglob("*") if path.is_file()]
     assert pretrained_names() == sorted(DROPS)
-    assert {path.name for path in files} == {"agent.json", "weights.safetensors"}
+    assert {path.name for path in files} == {"agent.json", "policy.json", "weights.safetensors"}
     assert sum(path.stat().st_size for path in files) < 4_000_000
 
 
