@@ -165,6 +165,7 @@ PAIRS = {"power": "binary", "si_cancellation_db": 60}
 DEMANDS = {"weights": ((0.1, 0.2), (0.3, 0.1)), "min_rate": 3, "window_slots": 12}
 QUEUES = {"load_mbps": 9, "downlink_share": 0.1, "packet_bits": 80, "queue_packets": 2}
 QUEUES |= {"burst_slots": 2, "burst_duty": 0.4, "delay_weight": 1, "drop_weight": 2}
+QUEUES |= {"load_per": "user"}
 IGNORED = [
     ({}, NEVER_USED | QUEUES),
     ({"window_slots": 4}, NEVER_USED | QUEUES),

@@ -16,7 +16,8 @@ from fd_env.spaces import layout_of
 
 
 def test_renumbering_the_users_renumbers_the_actions():
-    cells = FDCellVecEnv("FDCellTraffic-v0", wrappers=[WeightActions], num_users=4)
+    busy = {"traffic": "poisson", "load_mbps": 900}  # an idle link's action is always 0
+    cells = FDCellVecEnv("FDCellTraffic-v0", wrappers=[WeightActions], num_users=4, **busy)
     model = PPO(SharedLinkPolicy, cells, policy_kwargs={"cell": cells.config}, seed=0)
     torch.nn.init.normal_(model.policy.network.actor.last.weight, std=0.1)
     observation, order = cells.reset()[0], np.array([2, 0, 3, 1])

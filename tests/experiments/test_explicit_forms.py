@@ -24,8 +24,12 @@ def no_inference(monkeypatch):
     def refuse(*arguments):
         raise InferredError
 
-    for door in (of_wrappers, of_policies):
-        for name in door.__all__:
+    doors = {
+        of_wrappers: ("examine", "passes_all_on"),
+        of_policies: ("play_again", "refused_keyword", "wrappers_for"),
+    }
+    for door, names in doors.items():
+        for name in names:
             monkeypatch.setattr(door, name, refuse)
 
 

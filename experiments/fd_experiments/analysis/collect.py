@@ -11,7 +11,7 @@ from fd_experiments.analysis.summary import (
     summarise,
     summarise_power_rules,
 )
-from fd_experiments.playing import limit_cells, limit_columns, validation_shares
+from fd_experiments.playing import limit_columns, validation_shares
 from fd_experiments.running import CaseTasks, Store, chosen_point, unpack
 from fd_experiments.spec import Case, Plan
 
@@ -58,12 +58,8 @@ def collect(plan: Plan, tasks: list[CaseTasks], store: Store) -> dict[str, pd.Da
     scoring = plan.experiment.scoring
     for case, keys in zip(plan.cases, tasks, strict=True):
         place = {**plan.points[case.point], "point": case.point}
-        cells = limit_cells(case.config, plan.cells[case.point], plan.experiment.bound)
-        found = {
-            name: plan.stored_limits.get((name, cell))
-            or _table(store, keys.bounds[name])[name].tolist()
-            for name, cell in cells.items()
-        }
+        found = {name: _table(store, own)[name].tolist() for name, own in keys.bounds.items()}
+        found |= keys.stored_bounds
         runs_of = {seed: pd.DataFrame(columns) for seed, columns in case.stored.items()}
         params = {}
         for seed, tests in keys.tests.items():

@@ -59,6 +59,7 @@ class CaseTasks(NamedTuple):
     trials: list[str]  # for each setting, one for each training seed
     training: dict[int, str]  # what gives the agent, by training seed
     references: dict[str, list[str]]  # on the validation drops, for the learning curve
+    stored_bounds: dict[str, list[Any]]  # the columns that need no task
 
 
 def _key(
@@ -136,14 +137,15 @@ class Graph:
         test = first_seed(TEST, experiment.seed)
         drops = range(test, test + experiment.episodes)
         limits = limit_cells(config, plan.cells[case.point], experiment.bound)
-        bounds = {
-            name: self._limit(name, cell, drops, plan.cell_inputs)
-            for name, cell in limits.items()
-            if (name, cell) not in plan.stored_limits
-        }
+        bounds, stored = {}, {}
+        for name, cell in limits.items():
+            if (name, cell) in plan.stored_limits:
+                stored[name] = plan.stored_limits[name, cell]
+            else:
+                bounds[name] = self._limit(name, cell, drops, plan.cell_inputs)
         tests: dict[int | None, list[str]] = {}
         if case.stored:
-            return CaseTasks(tests, bounds, [], {}, {})
+            return CaseTasks(tests, bounds, [], {}, {}, stored)
         scoring = Scoring(experiment.metrics)  # the ranking is made from the tables
         if case.recipe is None:
             trials = self._trials(plan, case)
@@ -155,7 +157,7 @@ class Graph:
             for seed, maker in case.makers.items():
                 one = case._replace(maker=maker)
                 tests[seed] = self._play(one, config, scoring, drops, needs)
-            return CaseTasks(tests, bounds, list(trials), {}, {})
+            return CaseTasks(tests, bounds, list(trials), {}, {}, stored)
 
         agents, trials = self._agents(plan, case, folder)
         add = partial(self.add, inputs=case.maker.inputs)
@@ -165,7 +167,7 @@ class Graph:
                 add(*_size(case, config, seeds), training.play_trained, *call, seeds, needs=(key,))
                 for seeds in batches(config, test, len(drops))
             ]
-        return CaseTasks(tests, bounds, list(trials), agents, self._references(plan, case))
+        return CaseTasks(tests, bounds, list(trials), agents, self._references(plan, case), stored)
 
     def _play(
         self,
