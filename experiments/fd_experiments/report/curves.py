@@ -38,10 +38,13 @@ def learning(results: Results, curves: pd.DataFrame, width: float) -> Drawing:
                 axes.plot(kept["steps"] / unit, scale * kept[column], **_CHOSEN)
             title = point_words(results, group["point"].iloc[0])
             sheet.label(axes, f"Training steps ({units})", measure_words(results, name), title)
+        first: Any = group.iloc[0]
         for column, words, dashes in (("jsmp", "JSMP", "--"), ("bound", "upper bound", ":")):
-            if measure == "objective" and not pd.isna(level := group.iloc[0].get(column)):
-                level *= 100 if column_of(shown).percent else 1
-                marks[words] = scores.axhline(level, color=PALE, ls=dashes, lw=0.9, zorder=1)
+            if measure == "objective" and not pd.isna(level := first.get(column)):
+                scale = 100 if column_of(shown).percent else 1
+                marks[words] = scores.axhline(
+                    scale * level, color=PALE, ls=dashes, lw=0.9, zorder=1
+                )
         marks[f"fair ({FAIR_SHARE})"] = shares.axhline(
             FAIR_SHARE, color=PALE, ls="-.", lw=0.9, zorder=1
         )
