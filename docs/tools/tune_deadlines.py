@@ -18,7 +18,6 @@ from typing import Any
 
 import cma
 import gymnasium as gym
-import numba
 import numpy as np
 
 from fd_agents.classical.deadline import links, playout
@@ -26,6 +25,7 @@ from fd_agents.classical.deadline.index import SIGNED
 from fd_agents.classical.deadline.links import PAIRING, PAIRING_SLOTS, find_pairings, follow
 from fd_agents.classical.deadline.playout import best_choice, look, play
 from fd_agents.classical.deadline.weights import Numbers, weigh
+from fd_env.compiled import kernel
 from fd_env.config import PRESETS, CellConfig, most_frames
 from fd_env.core import Array, Floats, Ints, episode_of
 from fd_env.features import ROUNDING_BITS, Frames, bits_per_slot
@@ -76,7 +76,7 @@ def in_env(config: CellConfig, policy: str, arguments: Arguments, drops: Ints) -
     return float(np.mean(late / due))
 
 
-@numba.njit  # not our own decorator, whose cache needs a module that can be imported
+@kernel
 def _replay(
     numbers: Numbers,
     table: Ints,

@@ -1,5 +1,5 @@
+import importlib
 import itertools
-import runpy
 from pathlib import Path
 
 import gymnasium as gym
@@ -95,8 +95,10 @@ def test_the_index_learns_when_each_uplinks_next_frame_comes():
     np.testing.assert_allclose(policy.links["next_frame"][0, :6], waits, atol=0.8)
 
 
-def test_the_tuners_replay_loses_the_frames_that_the_env_loses():
-    tool = runpy.run_path(str(Path(__file__).parents[2] / "docs/tools/tune_deadlines.py"))
+def test_the_tuners_replay_loses_the_frames_that_the_env_loses(monkeypatch):
+    # Imported by name, since a cached kernel is loaded through its module.
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "docs/tools")
+    tool = vars(importlib.import_module("tune_deadlines"))
     config, drops = CellConfig(**PRESETS[ID], episode_slots=200), np.arange(10)
     arguments = tool["STARTS"]["deadline_index"]
     replayed = tool["Replay"](config, drops)(arguments, drops)
